@@ -1,0 +1,79 @@
+"""``check``: tell a reader whether an answer is right, and never stop the notebook."""
+
+import html
+import importlib.util
+import re
+from dataclasses import dataclass
+from typing import Any, Literal
+
+_LOOKS = {
+    "correct": ("✓", "correct.", "0, 158, 115"),
+    "wrong": ("✗", "not yet.", "213, 94, 0"),
+    "blank": ("○", "not attempted yet.", "128, 128, 128"),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Feedback:
+    """The verdict on one answer. It is true if the answer is correct."""
+
+    exercise: str
+    status: Literal["correct", "wrong", "blank"]
+    message: str = ""
+
+    def __bool__(self) -> bool:
+        return self.status == "correct"
+
+    def __repr__(self) -> str:
+        mark, verdict, _ = _LOOKS[self.status]
+        return f"{mark} Exercise {self.exercise}: {verdict} {self.message}".strip()
+
+    def _repr_html_(self) -> str:
+        colour = _LOOKS[self.status][2]
+        text = re.sub("`(.+?)`", r"<code>\1</code>", html.escape(repr(self)))
+        return (
+            f'<div style="border-left: 5px solid rgb({colour}); padding: 0.5em 1em; '
+            f'background: rgba({colour}, 0.1)">{text}</div>'
+        )
+
+
+class Blank(Exception):
+    """The answer is still the placeholder."""
+
+
+class Hint(Exception):
+    """The answer is wrong, and this is what to tell the reader."""
+
+
+def check(exercise: str, answer: Any) -> Feedback:
+    """Check the answer to an exercise. Put this on the last line of the cell to see the verdict.
+
+    A wrong answer, or an error inside it, gives a hint and never an exception.
+
+    Examples
+    --------
+    >>> check("3.2", ...)
+    ○ Exercise 3.2: not attempted yet.
+    """
+    judge = _judge(exercise)
+    try:
+        if answer is ... or answer is None:
+            raise Blank
+        return Feedback(exercise, "correct", judge(answer))
+    except Blank:
+        return Feedback(exercise, "blank")
+    except Hint as hint:
+        return Feedback(exercise, "wrong", str(hint))
+
+
+def _judge(exercise: str) -> Any:
+    """Exercise 3.1 is judged by ``exercise_1`` in ``_exercises/lesson03.py``."""
+    if parts := re.fullmatch(r"(\d+)\.(\d+)", exercise if isinstance(exercise, str) else ""):
+        name = f"ofe_teach.course._exercises.lesson{int(parts[1]):02}"
+        if importlib.util.find_spec(name):
+            judge = getattr(importlib.import_module(name), f"exercise_{parts[2]}", None)
+            if judge:
+                return judge
+    raise ValueError(
+        f"There is no exercise {exercise!r}. Give the number in its heading, in quotes: '3.1'."
+    )

@@ -1,0 +1,66 @@
+"""Meet the field."""
+
+from typing import Any
+
+import numpy as np
+
+from ofe_teach.course._exercises import call, choose, expect
+
+
+def exercise_1(answer: Any) -> str:
+    for latitude in (52.0, -33.0):
+        angle = np.radians(latitude)
+        mistakes = {
+            "`np.cos` takes radians. Convert with `np.radians`.": np.cos(latitude),
+            "That is zero at the equator, where it should be largest.": np.sin(angle),
+            "Degrees of longitude shrink towards the poles: multiply.": 1 / np.cos(angle),
+        }
+        result = call(answer, latitude)
+        if isinstance(result, float) and 0 < result < 112:
+            mistakes = {"That looks like kilometres. Give metres.": result / 111_195}
+        in_metres = {hint: 111_195 * value for hint, value in mistakes.items()}
+        otherwise = "Scale 111,195 m by the radius of the circle of latitude, as a share of R."
+        expect(result, 111_195 * np.cos(angle), in_metres, otherwise)
+    return "In Saskatchewan, at 52° north, a degree east is only 62% of a degree north."
+
+
+def exercise_2(answer: Any) -> str:
+    otherwise = "Set the slope of the curve, b1 + 2·b2·N, equal to `input_price / crop_price`."
+    for b1, b2, crop_price, input_price in [(0.3, -0.001, 5.0, 0.5), (0.2, -0.0008, 8.0, 0.4)]:
+        best = (input_price / crop_price - b1) / (2 * b2)
+        mistakes = {
+            "That is the rate of highest yield, as if nitrogen were free.": -b1 / (2 * b2),
+            "The sign is wrong. Remember that b2 is negative.": -best,
+            "The slope of b2·N² is 2·b2·N: a factor of 2 is missing.": 2 * best,
+            "The price ratio is upside down.": (crop_price / input_price - b1) / (2 * b2),
+        }
+        expect(call(answer, b1, b2, crop_price, input_price), best, mistakes, otherwise)
+    return "This holds only if b2 is negative and the answer lies within the tested rates."
+
+
+def exercise_3(answer: Any) -> str:
+    grid = np.random.default_rng(1).normal(size=(7, 5)).cumsum(axis=0)
+    grid[2, 3] = np.nan
+    for lag in (2, 1):
+        across, along = grid[:, lag:] - grid[:, :-lag], grid[lag:] - grid[:-lag]
+        right = np.nanmean(across**2) / 2
+        mistakes = {
+            "That runs along the strips. Slice the second axis.": np.nanmean(along**2) / 2,
+            "It is a *semi*variance: halve it.": 2 * right,
+            "A gap in the grid made the answer NaN. Use `np.nanmean`.": np.nan,
+        }
+        otherwise = "Pair `grid[:, lag:]` with `grid[:, :-lag]`, and square the differences."
+        expect(call(answer, grid, lag), right, mistakes, otherwise)
+    return "Try it on `trial.to_grid('residual')` at lags 1 to 12."
+
+
+def exercise_4(answer: Any) -> str:
+    replies = {
+        "a": "That gives four times the rows, on the same ground, in the same 18 strips. Whatever "
+        "made a whole strip lucky is still there.",
+        "b": "Longer strips meet more kinds of soil, which helps a map. But a quirk of one pass "
+        "of the machinery runs the whole length, and there are still 18 passes.",
+        "c": "The rate is assigned to a strip, so more strips are more replicates, and a fresh "
+        "order stops a rate from always having the same neighbours.",
+    }
+    return choose(answer, "c", replies)

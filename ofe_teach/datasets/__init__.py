@@ -1,0 +1,18 @@
+"""The course's real data sets, with a labelled, simulated stand-in when one is out of reach.
+
+A file is looked for in the folder named by ``OFE_TEACH_DATA``, then in the user's cache, and is
+then downloaded. Its checksum is verified wherever it is found.
+"""
+
+from ofe_teach.datasets._files import CorruptDataError, DataUnavailableError, fetch, sources
+from ofe_teach.datasets._las_rosas import SimulatedDataWarning, las_rosas, las_rosas_paper_grid
+
+__all__ = [
+    "CorruptDataError",
+    "DataUnavailableError",
+    "SimulatedDataWarning",
+    "fetch",
+    "las_rosas",
+    "las_rosas_paper_grid",
+    "sources",
+]

@@ -1,0 +1,98 @@
+"""Maps of a trial, turned so that its strips run across the page."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm, ListedColormap, Normalize
+from numpy.typing import ArrayLike
+
+from ofe_teach.fields import Trial
+from ofe_teach.plots._style import titled
+
+
+def field_map(
+    trial: Trial,
+    values: str | ArrayLike = "crop_yield",
+    *,
+    title: str | None = None,
+    unit: str | None = None,
+    cmap: str | None = None,
+    limits: tuple[float, float] | None = None,
+    diverging: bool = False,
+    ax: Axes | None = None,
+) -> Axes:
+    """Map a column of ``trial.data``, or one value for each cell, in metres at equal aspect.
+
+    Parameters
+    ----------
+    values
+        Numbers get a colour scale; text and categories get a colour each.
+    unit
+        Label of the colour bar. The columns ``"crop_yield"`` and ``"rate"`` have their own.
+    limits
+        Ends of the colour scale. Give the same to maps that are to be compared.
+    diverging
+        Centre the colours on zero, for values whose sign matters.
+    """
+    column = values if isinstance(values, str) else None
+    cells: Any = trial.data.get(values, values) if isinstance(values, str) else values
+    levels = None
+    if isinstance(cells, pd.Series) and not pd.api.types.is_numeric_dtype(cells):
+        categories = cells.astype("category").cat
+        levels, cells = categories.categories, categories.codes.replace(-1, np.nan)
+    grid = trial.to_grid(cells)
+
+    colours: Any = cmap or ("RdBu" if diverging else "crest" if column == "rate" else "viridis")
+    norm = Normalize(*limits) if limits else CenteredNorm() if diverging else Normalize()
+    if levels is not None:
+        colours = ListedColormap(sns.color_palette("colorblind", len(levels)))
+        norm = Normalize(-0.5, len(levels) - 0.5)
+
+    length, width = _size_in_metres(trial)
+    if ax is None:
+        ax = plt.subplots(figsize=_figure_size(trial, 1), layout="constrained")[1]
+    extent = (0, length, 0, width)
+    image = ax.imshow(grid.T, colours, norm, origin="lower", extent=extent, interpolation="nearest")
+    ax.set_title(_plain(titled(trial.name if title is None else title, trial)))
+    ax.set(xlabel="Along the strips (m)", ylabel="Across (m)")
+
+    if unit is None:
+        unit = {"crop_yield": trial.yield_unit, "rate": trial.rate_unit}.get(column or "", "")
+    clipped = [limits is not None and np.nanmin(grid) < limits[0]]
+    clipped.append(limits is not None and np.nanmax(grid) > limits[1])
+    extend = ["neither", "min", "max", "both"][clipped[0] + 2 * clipped[1]]
+    bar_axes = ax.inset_axes((1.02, 0, 0.02 * max(1, width / length), 1))
+    bar = ax.figure.colorbar(image, cax=bar_axes, label=_plain(unit), extend=extend)
+    if levels is not None:
+        bar.set_ticks(range(len(levels)), labels=[_plain(str(level)) for level in levels])
+    return ax
+
+
+def field_maps(trial: Trial, count: int) -> Sequence[Axes]:
+    """Empty axes for ``count`` maps of this trial, one above another, to pass to ``field_map``."""
+    size = _figure_size(trial, count)
+    return list(plt.subplots(count, figsize=size, squeeze=False, layout="constrained")[1].ravel())
+
+
+def _size_in_metres(trial: Trial) -> tuple[float, float]:
+    position = trial.to_grid("x") + 1j * trial.to_grid("y")
+    steps = [np.abs(np.diff(position, axis=axis)) for axis in (0, 1)]
+    spacing = [np.nanmedian(step) for step in steps if np.isfinite(step).any()]
+    if not spacing or min(spacing) == 0:
+        raise ValueError("A map needs neighbouring cells with different x and y, in metres.")
+    return trial.shape[0] * spacing[0], trial.shape[1] * spacing[-1]
+
+
+def _figure_size(trial: Trial, count: int) -> tuple[float, float]:
+    length, width = _size_in_metres(trial)
+    return 9, count * (min(7.3 * width / length, 4) + 0.85)
+
+
+def _plain(text: str) -> str:
+    """Matplotlib would read the text between two dollar signs as mathematics."""
+    return text.replace("$", r"\$")

@@ -1,0 +1,243 @@
+"""The one place that runs NUTS, and the one definition of "converged"."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import count
+from typing import Any, Protocol
+
+import arviz as az
+import numpy as np
+import nutpie
+import xarray as xr
+from nutpie.compiled_pyfunc import from_pyfunc
+from threadpoolctl import threadpool_limits
+
+from ofe_teach._messages import ProgressLine, notify
+
+__all__ = ["Convergence", "ConvergenceWarning", "convergence", "sample"]
+
+_MAX_R_HAT = 1.01
+_MIN_ESS = 400
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence:
+    """The largest R-hat, the smallest bulk ESS and the number of divergences of a run."""
+
+    r_hat: float
+    ess: float
+    divergences: int
+
+    @property
+    def converged(self) -> bool:
+        """True if R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        return self.r_hat <= _MAX_R_HAT and self.ess >= _MIN_ESS
+
+    def __repr__(self) -> str:
+        return (
+            f"{'Converged' if self.converged else 'NOT CONVERGED'}: largest R-hat "
+            f"{self.r_hat:.3f}, smallest bulk ESS {self.ess:,.0f}, {self.divergences} "
+            f"divergence{'' if self.divergences == 1 else 's'}"
+        )
+
+
+def convergence(idata: xr.DataTree, var_names: Sequence[str] | None = None) -> Convergence:
+    """Judge a run by the worst of the named variables (all of them by default)."""
+    names = list(var_names or idata["posterior"].data_vars)
+
+    def every_value(result: Any) -> np.ndarray:
+        return np.concatenate([np.ravel(result[name]) for name in names])
+
+    return Convergence(
+        r_hat=float(every_value(az.rhat(idata, var_names=names)).max()),
+        ess=float(every_value(az.ess(idata, var_names=names, method="bulk")).min()),
+        divergences=int(idata["sample_stats"]["diverging"].sum()),
+    )
+
+
+def sample(
+    model: Any,
+    *,
+    var_names: Sequence[str] | None = None,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    target_accept: float = 0.8,
+    seed: int = 1,
+    warn: bool = True,
+) -> xr.DataTree:
+    """Run NUTS on a PyMC model with nutpie, on one core.
+
+    Parameters
+    ----------
+    var_names
+        The variables whose convergence is checked; all by default. Every variable is kept.
+    warn
+        Give notice of poor convergence and of divergences. Turn it off only to study them.
+
+    Returns
+    -------
+    xarray.DataTree
+        For ArviZ. ``attrs["sampling_seconds"]`` is the time taken, without compiling.
+    """
+    _check_settings(draws, tune, chains, target_accept, seed)
+    progress = ProgressLine()
+    progress.show("Compiling the model, which is slowest the first time…")
+    compiled = nutpie.compile_pymc_model(model)
+    idata = _run(compiled, progress, draws, tune, chains, target_accept, seed)
+    if warn:
+        _warn(convergence(idata, var_names))
+    return idata
+
+
+class _Density(Protocol):
+    """A log posterior written out with its gradient, for a model too large for PyMC."""
+
+    size: int
+
+    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
+        """Log density, up to a constant, and its gradient."""
+
+    def start(self, rng: np.random.Generator) -> np.ndarray:
+        """A random position for a chain to start from."""
+
+
+def _sample_density(
+    density: _Density,
+    record: Callable[[np.ndarray, np.random.Generator], dict[str, Any]],
+    *,
+    draws: int,
+    tune: int,
+    chains: int,
+    target_accept: float,
+    seed: int,
+) -> tuple[dict[str, np.ndarray], xr.DataTree]:
+    """Run NUTS. Returns ``record`` of each draw, stacked by chain and draw, and nutpie's report."""
+    _check_settings(draws, tune, chains, target_accept, seed)
+    progress, rng = ProgressLine(), np.random.default_rng(seed)
+    progress.show("Getting ready. The first fit on a computer takes up to a minute longer…")
+    density(density.start(rng))  # Compiles here, where Ctrl-C works, and not in nutpie's thread.
+    kept = {
+        name: np.empty((chains, draws, *np.shape(value)), np.asarray(value).dtype)
+        for name, value in record(density.start(rng), rng).items()
+    }
+
+    def log_density(position: np.ndarray) -> tuple[float, np.ndarray]:
+        # A wild step can overflow. NUTS rejects it, and counts it as a divergence.
+        try:
+            with np.errstate(all="ignore"):
+                return density(position)
+        except (ArithmeticError, np.linalg.LinAlgError):
+            return -np.inf, np.zeros_like(position)
+
+    slots = count()
+
+    def make_recorder(*_: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
+        # nutpie would hold several copies of every map, warm-up included. So the draws go
+        # straight into `kept`, and nutpie stores only their places, which are verified below.
+        numbers, chain = count(-tune), -1
+
+        def recorder(position: np.ndarray) -> dict[str, np.ndarray]:
+            nonlocal chain
+            if (draw := next(numbers)) == 0:
+                chain = next(slots)
+            if draw >= 0:
+                for name, value in record(position, rng).items():
+                    kept[name][chain, draw] = value
+            return {"place": np.array([chain * draws + draw], dtype=float)}
+
+        return recorder
+
+    compiled = from_pyfunc(
+        density.size,
+        lambda: log_density,
+        make_recorder,
+        [np.dtype(float)],
+        [(1,)],
+        ["place"],
+        make_initial_point_fn=lambda start_seed: density.start(np.random.default_rng(start_seed)),
+    )
+    # Left to itself, NUTS turns back when the many map values do, which is too soon for the few
+    # hyperparameters. So every path is 2⁵ − 1 = 31 steps long.
+    depth = {"mindepth": 5, "maxdepth": 5}
+    report = _run(compiled, progress, draws, tune, chains, target_accept, seed, **depth)
+    if not np.array_equal(np.ravel(report["posterior"]["place"]), np.arange(chains * draws)):
+        raise RuntimeError("nutpie passed on draws out of order. Reinstall ofe-teach's version.")
+    return kept, report
+
+
+def _run(
+    compiled: Any,
+    progress: ProgressLine,
+    draws: int,
+    tune: int,
+    chains: int,
+    target_accept: float,
+    seed: int,
+    **settings: int,
+) -> xr.DataTree:
+    share_done = 0.0
+
+    def note_progress(states: list[Any]) -> None:
+        nonlocal share_done
+        share_done = sum(state.finished_draws for state in states) / (chains * (tune + draws))
+
+    began = time.perf_counter()
+    with threadpool_limits(1):
+        running = nutpie.sample(
+            compiled,
+            draws=draws,
+            tune=tune,
+            chains=chains,
+            cores=1,
+            seed=seed,
+            target_accept=target_accept,
+            save_warmup=False,
+            progress_bar=False,
+            progress_callback=note_progress,
+            blocking=False,  # When it blocks, nutpie turns Ctrl-C into a silently short trace.
+            **settings,
+        )
+        idata = None
+        while idata is None:
+            try:
+                progress.show(f"Sampling: {share_done:.0%}")
+                idata = running.wait(timeout=0.5)
+            except TimeoutError:
+                continue
+            except KeyboardInterrupt:
+                running.cancel()
+                raise
+    seconds = idata.attrs["sampling_seconds"] = time.perf_counter() - began
+    progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.0f} s.", last=True)
+    return idata
+
+
+def _check_settings(draws: int, tune: int, chains: int, target_accept: float, seed: int) -> None:
+    counts = ("draws", draws, 10), ("tune", tune, 10), ("chains", chains, 2), ("seed", seed, 0)
+    for name, value, least in counts:
+        if not isinstance(value, int | np.integer) or value < least:
+            raise ValueError(f"{name} must be a whole number, at least {least}; got {value!r}.")
+    if not 0 < target_accept < 1:
+        raise ValueError(f"target_accept must lie between 0 and 1; got {target_accept!r}.")
+
+
+def _warn(result: Convergence) -> None:
+    advice = []
+    if not result.converged:
+        advice.append(
+            f"The aim is R-hat ≤ {_MAX_R_HAT} and ESS ≥ {_MIN_ESS}. Do not rely on these "
+            "numbers: sample again with more draws."
+        )
+    if result.divergences:
+        advice.append(
+            "A divergence marks a part of the posterior that the sampler may have missed: "
+            "try target_accept=0.95."
+        )
+    if advice:
+        notify(" ".join([f"{result}.", *advice]), ConvergenceWarning)

@@ -1,0 +1,203 @@
+"""``svc.fit`` and its result."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from ofe_teach import sampling
+from ofe_teach.fields import Trial
+from ofe_teach.svc._any_layout import AnyLayoutDensity
+from ofe_teach.svc._independent import IndependentDensity
+from ofe_teach.svc._lattice import Lattice
+from ofe_teach.svc._priors import Priors, make_priors, powers
+from ofe_teach.svc._problem import Problem
+from ofe_teach.svc._pymc import COORDS, check_family
+from ofe_teach.svc._strips import StripDensity, has_strips
+
+_MAX_CELLS, _MAX_SIDE = 30_000, 1_000
+_MAX_VALUES = 400_000_000  # 1.6 GB in single precision
+
+# Table 5's names, and where each of its parameters is found in the posterior.
+_TABLE_NAMES = {
+    "b": ["b0", "b1", "b2"],
+    "sigma_u": ["sigma_0", "sigma_1", "sigma_2"],
+    "sigma_e": ["sigma_e"],
+    "corr_u": ["rho_12", "rho_13", "rho_23"],
+    "rho_across": ["rho_c"],
+    "rho_along": ["rho_r"],
+    "nu": ["nu"],
+}
+_DIMS = {"b": ["coefficient"], "sigma_u": ["coefficient"], "corr_u": ["pair"]}
+_DIMS["beta"] = ["cell", "coefficient"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The posterior of a model with varying coefficients, as ``svc.fit`` returns it.
+
+    ``idata.posterior`` holds ``beta`` (every cell's three coefficients), their field-wide means
+    ``b`` and SDs ``sigma_u``, and ``sigma_e``. Spatial models add ``corr_u``, ``rho_along`` and
+    ``rho_across``; Student-t errors add ``nu``. Coefficients multiply 1, rate and rate² in the
+    trial's own units, whatever the priors.
+    """
+
+    trial: Trial
+    idata: xr.DataTree
+    spatial: bool
+    errors: str
+    priors: Priors
+    convergence: sampling.Convergence
+
+    @property
+    def converged(self) -> bool:
+        """True only if every global parameter has R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        return self.convergence.converged
+
+    def __repr__(self) -> str:
+        return (
+            f"{'Spatially correlated' if self.spatial else 'Independent'} coefficients with "
+            f"{'Student-t' if self.errors == 'student' else 'normal'} errors, fitted to "
+            f"{self.trial.label}\n{self.convergence}"
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """The global parameters under the names of Cao's Table 5, with 95% equal-tailed intervals.
+
+        ``rho_r`` is ``rho_along``, ``rho_c`` is ``rho_across``, and ``rho_12``, ``rho_13`` and
+        ``rho_23`` are ``corr_u``.
+        """
+        posterior, rows = self.idata["posterior"], {}
+        for variable in filter(posterior.data_vars.__contains__, _TABLE_NAMES):
+            values = np.atleast_3d(posterior[variable].to_numpy())
+            for name, draws in zip(_TABLE_NAMES[variable], np.moveaxis(values, 2, 0), strict=True):
+                quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
+                checks = float(az.rhat(draws)), float(az.ess(draws, method="bulk"))
+                rows[name] = [draws.mean(), draws.std(ddof=1), *quantiles, *checks]
+        columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+    def expected_yield(self, rates: ArrayLike, cells: ArrayLike | None = None) -> xr.DataArray:
+        """Draws of each cell's mean yield at each rate, as (chain, draw, cell, rate).
+
+        Cells are in the order of ``trial.data``. The result takes 4 bytes a value, so for many
+        rates pick some ``cells``, by position or with one True or False for each.
+        """
+        levels = np.atleast_1d(np.asarray(rates, dtype=float))
+        if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
+            raise ValueError("rates must be one finite number or a flat list of them.")
+        beta = self.idata["posterior"]["beta"]
+        if cells is not None:
+            try:
+                beta = beta.isel(cell=np.atleast_1d(np.asarray(cells)))
+            except (IndexError, TypeError):
+                count = beta.sizes["cell"]
+                raise ValueError(
+                    f"cells must be positions from 0 to {count - 1}, or {count} True/False values."
+                ) from None
+        _check_memory(beta.size // 3 * levels.size, "Ask for fewer rates or fewer cells at a time.")
+        values = beta.to_numpy().reshape(-1, 3) @ powers(levels).T.astype(np.float32)
+        coords = {name: beta[name].to_numpy() for name in beta.dims[:3]} | {"rate": levels}
+        shape = (*beta.shape[:3], levels.size)
+        return xr.DataArray(values.reshape(shape), coords, list(coords), name="expected_yield")
+
+
+def fit(
+    trial: Trial,
+    spatial: bool = True,
+    errors: Literal["student", "normal"] = "student",
+    priors: Literal["scaled", "paper"] | Priors = "scaled",
+    seed: int = 1,
+    *,
+    draws: int = 750,
+    tune: int = 250,
+    chains: int = 4,
+    target_accept: float = 0.8,
+) -> Fit:
+    """Fit a quadratic response to the rate whose three coefficients vary from cell to cell.
+
+    Cao's Models 1 to 4 are (not spatial, normal), (spatial, normal), (not spatial, Student-t) and
+    (spatial, Student-t). Any layout of rates and any outline will do. Cells without a yield are
+    predicted. The fit runs on one core, and gives notice if it has not converged.
+
+    Parameters
+    ----------
+    spatial
+        Whether neighbouring cells have similar coefficients (AR1 × AR1); this needs a lattice.
+        If not, the local effects are independent of each other as well, as in the paper's Table 2.
+    priors
+        See ``make_priors``.
+    draws, tune, chains, target_accept
+        Draws kept and warm-up draws for each chain, and NUTS's target acceptance rate.
+
+    Examples
+    --------
+    >>> from ofe_teach import simulate
+    >>> result = fit(simulate.svc_trial(20, 12), errors="normal")
+    >>> dict(result.expected_yield([0, 100]).sizes)
+    {'chain': 4, 'draw': 750, 'cell': 240, 'rate': 2}
+    """
+    check_family(spatial, errors)
+    sampling._check_settings(draws, tune, chains, target_accept, seed)
+    prior = make_priors(trial, priors)
+    trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
+    if spatial:
+        _check_lattice(*trial.shape)
+    _check_memory(3 * chains * draws * len(trial.data), "Use fewer draws or larger cells.")
+
+    density = _density(Problem(trial, prior, errors == "student"), spatial)
+    kept, report = sampling._sample_density(
+        density,
+        density.record,
+        draws=draws,
+        tune=tune,
+        chains=chains,
+        target_accept=target_accept,
+        seed=seed,
+    )
+    coords = COORDS | {"cell": trial.data.index.to_numpy()}
+    idata = az.from_dict({"posterior": kept}, coords=coords, dims=_DIMS)
+    idata["sample_stats"] = report["sample_stats"].to_dataset()
+    idata["observed_data"] = xr.Dataset(
+        {"crop_yield": ("cell", trial.data["crop_yield"].to_numpy())}, {"cell": coords["cell"]}
+    ).dropna("cell")
+    idata.attrs.update(report.attrs)
+
+    convergence = sampling.convergence(idata, [name for name in kept if name != "beta"])
+    sampling._warn(convergence)
+    return Fit(trial, idata, spatial, errors, prior, convergence)
+
+
+def _density(
+    problem: Problem, spatial: bool
+) -> IndependentDensity | StripDensity | AnyLayoutDensity:
+    if not spatial:
+        return IndependentDensity(problem)
+    lattice = Lattice(problem)
+    return StripDensity(lattice) if has_strips(lattice) else AnyLayoutDensity(lattice)
+
+
+def _check_lattice(rows: int, cols: int) -> None:
+    if rows * cols > _MAX_CELLS or max(rows, cols) > _MAX_SIDE:
+        raise ValueError(
+            f"The lattice spans {rows:,} × {cols:,} cells, gaps included. The limit is "
+            f"{_MAX_CELLS:,} cells and {_MAX_SIDE:,} a side. Use larger cells, or fit one "
+            "trial.window(...) at a time; row and col should count cells, not metres."
+        )
+    if min(rows, cols) < 2:
+        raise ValueError(
+            f"A spatial model needs at least 2 rows and 2 columns, not {rows} × {cols}. "
+            "Use more of the trial, or spatial=False."
+        )
+
+
+def _check_memory(values: int, remedy: str) -> None:
+    if values > _MAX_VALUES:
+        raise ValueError(
+            f"The result would take {4e-9 * values:.1f} GB, and the limit is "
+            f"{4e-9 * _MAX_VALUES:.1f} GB. {remedy}"
+        )
