@@ -1,6 +1,7 @@
 """The one place that runs NUTS, and the one definition of "converged"."""
 
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import count
@@ -19,6 +20,9 @@ __all__ = ["Convergence", "ConvergenceWarning", "convergence", "sample"]
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
+
+# This concerns PyTensor's C back end. nutpie compiles with Numba, which has its own BLAS.
+warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation", UserWarning)
 
 
 class ConvergenceWarning(UserWarning):

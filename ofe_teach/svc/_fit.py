@@ -101,7 +101,8 @@ class Fit:
                 ) from None
         _check_memory(beta.size // 3 * levels.size, "Ask for fewer rates or fewer cells at a time.")
         values = beta.to_numpy().reshape(-1, 3) @ powers(levels).T.astype(np.float32)
-        coords = {name: beta[name].to_numpy() for name in beta.dims[:3]} | {"rate": levels}
+        coords = {name: beta[name].to_numpy() for name in ("chain", "draw", "cell")}
+        coords["rate"] = levels
         shape = (*beta.shape[:3], levels.size)
         return xr.DataArray(values.reshape(shape), coords, list(coords), name="expected_yield")
 

@@ -1,0 +1,14 @@
+import numpy as np
+
+
+def log_det(matrix):
+    return np.linalg.slogdet(matrix)[1]
+
+
+MISTAKES = [
+    ("3.1", lambda rho, size: np.log(0.5) / np.log(rho), "metres"),
+    ("3.2", lambda A, B, Z: A @ Z @ B, "which way round"),
+    ("3.2", lambda A, B, Z: B @ Z @ A.T, "column-major"),
+    ("3.3", lambda A, B: len(A) * log_det(A) + len(B) * log_det(B), "other"),
+    ("3.4", "b", "exactly equal"),
+]

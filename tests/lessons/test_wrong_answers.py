@@ -1,0 +1,24 @@
+"""A likely mistake for every exercise, and a word from the hint that it should get."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+
+from ofe_teach import check
+from ofe_teach.course import _lessons
+
+FILES = sorted(Path(__file__).parent.glob("mistakes/lesson*.py"))
+MISTAKES = [mistake for file in FILES for mistake in runpy.run_path(str(file))["MISTAKES"]]
+
+
+@pytest.mark.parametrize(("exercise", "answer", "hint"), MISTAKES, ids=[m[0] for m in MISTAKES])
+def test_a_mistake_gets_its_own_hint(exercise, answer, hint):
+    feedback = check(exercise, answer)
+    assert feedback.status == "wrong" and hint in feedback.message
+
+
+def test_every_exercise_has_a_mistake_here():
+    text = "".join(lesson.read_text(encoding="utf-8") for lesson in _lessons.find())
+    assert set(re.findall(r"### Exercise (\d+\.\d+)", text)) == {m[0] for m in MISTAKES}
