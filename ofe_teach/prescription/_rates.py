@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 
 from ofe_teach._messages import notify
 from ofe_teach.fields import Trial
+from ofe_teach.prescription._ground import describe
 from ofe_teach.sampling import ConvergenceWarning
-
-__all__ = ["optimal_rates"]
 
 _CANDIDATES = 101
 _CELLS_AT_ONCE = 8  # Every draw, cell and rate together would take gigabytes.
@@ -49,7 +48,16 @@ def optimal_rates(
         - ``expected_yield``, ``expected_profit``: at ``rate``;
         - ``regret``: the expected profit lost by applying ``rate`` and not the truly best rate.
 
-        ``attrs`` holds the prices and the trial's ``crs`` and ``simulated``.
+        ``attrs`` holds the prices, and what ``write`` needs to know of the trial: ``crs``,
+        ``simulated``, the units and the lattice.
+
+    Examples
+    --------
+    >>> from ofe_teach import simulate, svc
+    >>> fit = svc.fit(simulate.svc_trial(15, 9), errors="normal")
+    >>> plan = optimal_rates(fit, crop_price=6.85, input_price=0.4348)
+    >>> len(plan), plan["rate"].between(0, 200).all().item()
+    (135, True)
     """
     for name, price in (("crop_price", crop_price), ("input_price", input_price)):
         if not isinstance(price, Real) or not 0 < float(price) < np.inf:
@@ -81,8 +89,7 @@ def optimal_rates(
         parts.append(pd.DataFrame(part, index=cells))
 
     plan = data.filter(["x", "y", "row", "col"]).join(pd.concat(parts))
-    plan.attrs = {"crop_price": crop_price, "input_price": input_price}
-    plan.attrs |= {"crs": fit.trial.crs, "simulated": fit.trial.simulated}
+    plan.attrs = {"crop_price": crop_price, "input_price": input_price} | describe(fit.trial)
     return plan
 
 

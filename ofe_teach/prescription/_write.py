@@ -1,0 +1,215 @@
+"""Check a plan, put it on the ground, and save it whole or not at all."""
+
+import os
+import shutil
+import tempfile
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from ofe_teach._messages import notify
+from ofe_teach.fields import Trial
+from ofe_teach.prescription._formats import FORMATS, WGS84, check_names
+from ofe_teach.prescription._ground import describe, outlines
+
+_REMEMBERED = {"crs", "simulated", "rate_unit", "yield_unit", "lattice", "gaps"}
+_RECORDED = ["rate_unit", "yield_unit", "crop_price", "input_price", "simulated"]
+
+
+def write(
+    plan: pd.DataFrame,
+    path: str | os.PathLike[str],
+    *,
+    step: float | None = None,
+    overwrite: bool = False,
+    trial: Trial | None = None,
+    to_crs: str | None = None,
+) -> Path:
+    """Save a plan as one polygon a cell, in the field's real position, and return the path.
+
+    The file has the plan's columns, and also ``rate_unit``, ``yield_unit``, the prices and
+    ``simulated``. The name's ending chooses the format:
+
+    - ``.gpkg``: a GeoPackage with one layer, ``plan``.
+    - ``.zip``: a zipped shapefile. Its column names hold ten characters, so ours become
+      ``exp_yield``, ``exp_profit`` and ``inp_price``. Other long names are refused.
+    - ``.geojson``: always in longitude and latitude (WGS84).
+    - ``.csv``: centres as ``longitude`` and ``latitude``, and centres (``x``, ``y``) and outlines
+      (``WKT``) in the system named by ``crs``. Text that a spreadsheet would run as a formula
+      gets a leading apostrophe. A trial with no lattice can be written only in this way.
+
+    Parameters
+    ----------
+    plan
+        From ``optimal_rates``. You may drop rows, change rates and add columns.
+    step
+        Round each rate to the nearest multiple of this, halves upwards. A rate can thus pass the
+        highest tested by half a step. The other columns still describe the rate before rounding,
+        which is kept as ``unrounded``.
+    overwrite
+        Replace an existing file, with all of its layers. If writing fails, the old file stays.
+    trial
+        The plan's trial. Needed for a plan made by hand, or one whose ``attrs`` pandas has
+        dropped, as ``merge`` does.
+    to_crs
+        The file's coordinate system, such as ``"EPSG:4326"``. By default, the trial's.
+
+    Examples
+    --------
+    >>> from ofe_teach import simulate
+    >>> cells = simulate.svc_trial(3, 2).data.eval("x = x + 420800").eval("y = y + 6342800")
+    >>> trial = Trial(cells, crs="EPSG:32720", rate_unit="kg N/ha", simulated=True)
+    >>> plan = cells[["x", "y", "row", "col"]].assign(rate=[0, 12, 38, 41, 63, 80])
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     saved = gpd.read_file(write(plan, Path(folder, "plan.gpkg"), step=5, trial=trial))
+    >>> saved["rate"].tolist(), saved["simulated"].all().item()
+    ([0.0, 10.0, 40.0, 40.0, 65.0, 80.0], True)
+    """
+    path = Path(path).expanduser()
+    suffix = path.suffix.lower()
+    _check_path(path, overwrite)
+    table = _table(plan)
+    about = _about(plan, trial)
+
+    added = {} if step is None else {"unrounded": table["rate"]}
+    added |= {name: about[name] for name in _RECORDED if name in about}
+    check_names([*table, *added, "geometry"])
+    table = table.assign(**added, rate=_rounded(table["rate"], step))
+
+    cells = _on_the_ground(table, about, needs_outlines=suffix != ".csv")
+    if to_crs is not None:
+        crs = _crs(to_crs)
+        if suffix == ".geojson" and not crs.equals(WGS84, ignore_axis_order=True):
+            raise ValueError("GeoJSON is always in WGS84. Leave out to_crs, or write a .gpkg file.")
+        cells = _projected(cells, crs)
+    _save(FORMATS[suffix](cells, path.stem), path, overwrite)
+    if about["gaps"]:
+        notify(
+            f"The trial lacks {about['gaps']:,} cells inside its strips, so the file gives no rate "
+            "there. To cover them, fit prescription.fill_gaps(trial) and make the plan again.",
+            UserWarning,
+        )
+    return path
+
+
+def _check_path(path: Path, overwrite: bool) -> None:
+    if path.suffix.lower() not in FORMATS:
+        raise ValueError(
+            f"Cannot tell the format of {path.name!r}. End the name with .gpkg, .zip (a zipped "
+            "shapefile), .geojson or .csv."
+        )
+    if not path.parent.is_dir():
+        raise ValueError(f"There is no folder '{path.parent}'. Make it first.")
+    if path.is_dir():
+        raise ValueError(f"'{path}' is a folder. Choose another name.")
+    if path.exists() and overwrite is not True:
+        raise ValueError(f"{path.name!r} exists. Choose another name, or pass overwrite=True.")
+    # SQLite would apply the old file's unfinished changes to the new one.
+    if any(Path(f"{path.resolve()}-{log}").exists() for log in ("wal", "journal")):
+        raise ValueError(f"'{path}' is open in another program. Close it, or choose another name.")
+
+
+def _table(plan: pd.DataFrame) -> pd.DataFrame:
+    """A checked copy of the plan, in which every column holds numbers or text."""
+    if not isinstance(plan, pd.DataFrame) or plan.empty:
+        raise ValueError("A plan is a DataFrame with at least one cell, as optimal_rates returns.")
+    check_names([str(name) for name in plan])
+    table = pd.DataFrame(plan).rename(columns=str).reset_index(drop=True).infer_objects()
+    if missing := [name for name in ("x", "y", "rate") if name not in table]:
+        raise ValueError(f"The plan lacks {missing}. Keep those columns; it has {list(table)}.")
+    for name in table:
+        if table[name].dtype.kind not in "biuf":
+            table[name] = table[name].astype("str")
+    for name in table.filter(["x", "y", "row", "col", "rate"]):
+        if table[name].dtype.kind not in "iuf" or not np.isfinite(table[name].astype(float)).all():
+            raise ValueError(f"The plan's {name!r} must be a number in every cell. Fill it in.")
+    if (table.filter(["row", "col"]) % 1 != 0).any(axis=None):
+        raise ValueError("The plan's 'row' and 'col' must be whole numbers, as in its trial.")
+    if (table["rate"] < 0).any():
+        raise ValueError("The plan has a negative rate. Use 0 where nothing is to be applied.")
+    return table.astype({"rate": float})
+
+
+def _about(plan: pd.DataFrame, trial: Trial | None) -> dict[str, Any]:
+    about = dict(plan.attrs)
+    if trial is not None:
+        if not isinstance(trial, Trial):
+            raise ValueError(f"trial must be a Trial, not a {type(trial).__name__}.")
+        about |= describe(trial) | {"simulated": trial.simulated or about.get("simulated", False)}
+    if not about.keys() >= _REMEMBERED:
+        raise ValueError(
+            "The plan no longer says where it lies, its units or whether it is simulated: pandas "
+            "drops `attrs` in steps such as merge. Pass trial=fit.trial."
+        )
+    return about
+
+
+def _rounded(rate: pd.Series, step: float | None) -> pd.Series:
+    if step is None:
+        return rate
+    if not isinstance(step, Real) or not 1e-6 <= float(step) < np.inf:
+        raise ValueError(f"step must be a positive number (1e-6 or more) or None, not {step!r}.")
+    # Rounding to nine places undoes binary error: 0.15 / 0.1 is a half, and 3 × 0.1 is 0.3.
+    return (np.floor((rate / float(step)).round(9) + 0.5) * float(step)).round(9)
+
+
+def _on_the_ground(
+    table: pd.DataFrame, about: dict[str, Any], needs_outlines: bool
+) -> gpd.GeoDataFrame:
+    if about["crs"] is None:
+        raise ValueError(
+            "The trial has no crs, so its cells have no place on Earth. If x and y are real, name "
+            "their system: pass trial=dataclasses.replace(fit.trial, crs='EPSG:...')."
+        )
+    if not (crs := _crs(about["crs"])).is_projected:
+        raise ValueError(f"x and y are in metres, but {crs.name} is not. Name their projection.")
+    on_lattice = about["lattice"] is not None and "row" in table and "col" in table
+    if needs_outlines and not on_lattice:
+        raise ValueError(
+            "The outlines of the cells are unknown. Keep the columns 'row' and 'col', of a trial "
+            "with two or more of each, or write the centres to a .csv file."
+        )
+    if table.duplicated(["row", "col"] if on_lattice else ["x", "y"]).any():
+        raise ValueError("A cell appears in the plan more than once. Keep one rate for each.")
+    shapes = outlines(table, about["lattice"]) if on_lattice else [None] * len(table)
+    cells = gpd.GeoDataFrame(table, geometry=shapes, crs=crs)
+    _projected(cells, CRS(WGS84))  # Refuses positions that are nowhere on Earth.
+    return cells
+
+
+def _projected(cells: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
+    centres = gpd.points_from_xy(cells["x"], cells["y"], crs=cells.crs).to_crs(crs)
+    if not np.isfinite([centres.x, centres.y]).all():
+        raise ValueError(f"The cells have no position in {crs.name}. Check x, y and the crs.")
+    return cells.to_crs(crs).assign(x=centres.x, y=centres.y)
+
+
+def _crs(name: str) -> CRS:
+    try:
+        crs = CRS.from_user_input(name)
+    except CRSError:
+        crs = None
+    if crs is None or not (crs.is_projected or crs.is_geographic):
+        raise ValueError(f"{name!r} is not a known map system. Give a code like 'EPSG:32720'.")
+    return crs
+
+
+def _save(content: bytes, path: Path, overwrite: bool) -> None:
+    """Write beside the target and then rename, which within one disk is all or nothing."""
+    target = path.resolve()
+    with tempfile.TemporaryDirectory(prefix=".plan-", dir=target.parent) as folder:
+        draft = Path(folder, "draft")
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        _check_path(path, overwrite)  # A file may have appeared in the meantime.
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
