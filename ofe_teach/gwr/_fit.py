@@ -1,0 +1,195 @@
+"""``gwr.fit`` and its result."""
+
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from mgwr.diagnostics import get_AICc
+from mgwr.gwr import GWR
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
+from threadpoolctl import threadpool_limits
+
+from ofe_teach.fields import Trial
+from ofe_teach.gwr._layout import POOR_BALANCE, POOR_SHARE, Layout
+
+_NAMES = ["beta0", "beta1", "beta2"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A quadratic for every cell, in the order of ``trial.data`` and in the trial's own units.
+
+    Standard errors and p-values assume independent errors of one variance, and a response that is
+    constant under the kernel. They do not include the bias that smoothing brings.
+
+    Attributes
+    ----------
+    bandwidth
+        The SD of the Gaussian kernel, in metres.
+    coefficients
+        Columns ``beta0``, ``beta1`` and ``beta2``, which multiply 1, rate and rate².
+    covariance
+        Of each cell's three estimates, as (cell, 3, 3).
+    balance
+        How well each cell's kernel covers the rates: what a unit of its weight tells about the
+        worst-covered feature of the curve, as a share of what the whole trial's mix would tell.
+        It is the smallest eigenvalue of XᵀWX / Σw, with X orthonormal over the trial.
+    sigma_e, effective_parameters, aicc
+        The residual SD, the trace of the hat matrix, and the corrected Akaike criterion.
+    """
+
+    trial: Trial
+    bandwidth: float
+    coefficients: pd.DataFrame
+    covariance: NDArray[np.float64]
+    balance: NDArray[np.float64]
+    sigma_e: float
+    effective_parameters: float
+    aicc: float
+
+    def __repr__(self) -> str:
+        text = (
+            f"GWR with a Gaussian kernel of bandwidth {self.bandwidth:.3g} m, fitted to "
+            f"{self.trial.label}\n{self.effective_parameters:,.0f} effective parameters, residual "
+            f"SD {self.sigma_e:.3g} {self.trial.yield_unit}"
+        ).rstrip()
+        poor = np.mean(self.balance[self.trial.data["crop_yield"].notna()] < POOR_BALANCE)
+        if poor > POOR_SHARE:
+            text += f"\nNARROW for this layout: {poor:.0%} of cells see an unbalanced set of rates"
+        return text
+
+    @property
+    def standard_errors(self) -> pd.DataFrame:
+        """Laid out like ``coefficients``."""
+        return pd.DataFrame(np.sqrt(self.covariance.diagonal(axis1=1, axis2=2)), columns=_NAMES)
+
+    def p_values(self, adjusted: bool = True) -> pd.DataFrame:
+        """Two-sided t tests that each coefficient is zero, laid out like ``coefficients``.
+
+        Parameters
+        ----------
+        adjusted
+            Allow for testing every cell, by multiplying by ``effective_parameters / 3``. This is
+            the correction of da Silva and Fotheringham, as mgwr applies it.
+        """
+        t = (self.coefficients / self.standard_errors).abs()
+        p = 2 * stats.t.sf(t, self.trial.data["crop_yield"].count() - 1)
+        tests = max(self.effective_parameters / 3, 1) if adjusted else 1
+        return pd.DataFrame(np.minimum(tests * p, 1), columns=_NAMES)
+
+    def expected_yield(self, rates: ArrayLike) -> xr.DataArray:
+        """Each cell's fitted yield at each rate, as (cell, rate)."""
+        try:
+            levels = np.atleast_1d(np.asarray(rates, dtype=float))
+        except (TypeError, ValueError):
+            levels = np.array([])
+        if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
+            raise ValueError("rates must be one finite number or a flat list of them.")
+        values = self.coefficients.to_numpy() @ np.vander(levels, 3, increasing=True).T
+        coords = {"cell": self.trial.data.index.to_numpy(), "rate": levels}
+        return xr.DataArray(values, coords, list(coords), name="expected_yield")
+
+
+def fit(trial: Trial, bandwidth: float | None = None) -> Fit:
+    """Fit a quadratic in the rate around every cell, by weighted least squares, with mgwr.
+
+    A yield at distance d has weight exp(−½ (d / bandwidth)²). Cells without a yield are predicted.
+    No lattice is needed. The fit runs on one core, and takes up to 10,000 cells.
+
+    Parameters
+    ----------
+    bandwidth
+        In metres. By default, start from the narrowest at which nine in ten of the cells with a
+        yield have a ``balance`` of a half or more, and widen by steps of √2 while AICc improves.
+        On strips, AICc alone picks a kernel that predicts yields well but sees too few rates.
+
+    Raises
+    ------
+    ValueError
+        If some cell's kernel does not reach yields at three rates (a ``balance`` under 0.001), or
+        if two yields share a position.
+
+    Examples
+    --------
+    >>> from ofe_teach import simulate
+    >>> local = fit(simulate.svc_trial(20, 12), bandwidth=30)
+    >>> local.coefficients.shape
+    (240, 3)
+    >>> dict(local.expected_yield([0, 100]).sizes)
+    {'cell': 240, 'rate': 2}
+    """
+    if not isinstance(trial, Trial):
+        raise ValueError("Pass a Trial. To make one from a table, use fields.Trial(table).")
+    if bandwidth is not None and (
+        isinstance(bandwidth, bool) or not isinstance(bandwidth, Real) or not 0 < bandwidth < np.inf
+    ):
+        raise ValueError(
+            f"bandwidth must be a positive number of metres, or None to have one chosen; got "
+            f"{bandwidth!r}."
+        )
+    trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
+    layout = Layout(trial)
+    crop_yield = trial.data[["crop_yield"]].to_numpy()[layout.seen]
+    with threadpool_limits(1):
+        width = _choose(layout, crop_yield) if bandwidth is None else float(bandwidth)
+        layout.require_quadratic(width)
+        return _fit_at(trial, layout, crop_yield, width)
+
+
+def _model(layout: Layout, crop_yield: np.ndarray, bandwidth: float) -> GWR:
+    settings = {"kernel": "gaussian", "fixed": True, "constant": False, "n_jobs": 1}
+    return GWR(layout.points[layout.seen], crop_yield, layout.terms, bandwidth, **settings)
+
+
+def _choose(layout: Layout, crop_yield: np.ndarray) -> float:
+    def aicc(bandwidth: float) -> float:
+        result = _model(layout, crop_yield, bandwidth).fit(lite=True)
+        return np.asarray(get_AICc(result)).item() if result.tr_S < result.n - 2 else np.inf
+
+    bandwidth = layout.narrowest_sound()
+    layout.require_quadratic(bandwidth)
+    score = aicc(bandwidth)
+    while bandwidth < layout.extent and (wider := aicc(bandwidth * 2**0.5)) <= score:
+        bandwidth, score = bandwidth * 2**0.5, wider
+    return bandwidth
+
+
+def _fit_at(trial: Trial, layout: Layout, crop_yield: np.ndarray, bandwidth: float) -> Fit:
+    with np.errstate(divide="ignore", invalid="ignore"):  # Only in the case that is refused next.
+        result = _model(layout, crop_yield, bandwidth).fit()
+    if result.tr_S >= result.n - 2:
+        raise ValueError(
+            f"A bandwidth of {bandwidth:g} m is too narrow: the curves pass through nearly every "
+            "yield, which leaves nothing to measure the noise with. Use a wider one."
+        )
+    coefficients = np.empty((len(trial.data), 3))
+    coefficients[layout.seen] = result.params
+    # mgwr's predict fails on a second call, and on more new cells than it has yields.
+    gaps = np.flatnonzero(~layout.seen)
+    for start in range(0, len(gaps), result.n):
+        cells = gaps[start : start + result.n]
+        coefficients[cells] = (
+            _model(layout, crop_yield, bandwidth)
+            .predict(
+                layout.points[cells], None, result.scale, result.resid_response, {"lite": True}
+            )
+            .params
+        )
+
+    # mgwr keeps only the variances, and a change of units needs the covariances too. Squaring
+    # Gaussian weights is the same as dividing the bandwidth by √2.
+    outer = layout.to_user @ np.linalg.inv(layout.moments(bandwidth))
+    covariance = result.scale * outer @ layout.moments(bandwidth / 2**0.5) @ outer.mT
+    return Fit(
+        trial,
+        bandwidth,
+        coefficients=pd.DataFrame(coefficients @ layout.to_user.T, columns=_NAMES),
+        covariance=covariance,
+        balance=layout.balance(bandwidth),
+        sigma_e=float(np.sqrt(result.scale)),
+        effective_parameters=float(result.tr_S),
+        aicc=np.asarray(result.aicc).item(),
+    )
