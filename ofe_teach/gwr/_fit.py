@@ -97,7 +97,8 @@ def fit(trial: Trial, bandwidth: float | None = None) -> Fit:
     """Fit a quadratic in the rate around every cell, by weighted least squares, with mgwr.
 
     A yield at distance d has weight exp(−½ (d / bandwidth)²). Cells without a yield are predicted.
-    No lattice is needed. The fit runs on one core, and takes up to 10,000 cells.
+    No lattice is needed. The fit runs on one core, and accepts up to 10,000 cells; its time
+    grows with the square of their number.
 
     Parameters
     ----------
