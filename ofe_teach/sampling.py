@@ -167,8 +167,8 @@ def _sample_density(
         make_initial_point_fn=lambda start_seed: density.start(np.random.default_rng(start_seed)),
     )
     # Left to itself, NUTS turns back when the many map values do, which is too soon for the few
-    # hyperparameters. So every path is 2⁵ − 1 = 31 steps long.
-    depth = {"mindepth": 5, "maxdepth": 5}
+    # hyperparameters. So unless there are only those, every path is 2⁵ − 1 = 31 steps long.
+    depth = {"mindepth": 5, "maxdepth": 5} if density.size > 13 else {}
     report = _run(compiled, progress, draws, tune, chains, target_accept, seed, **depth)
     if not np.array_equal(np.ravel(report["posterior"]["place"]), np.arange(chains * draws)):
         raise RuntimeError("nutpie passed on draws out of order. Reinstall ofe-teach's version.")
@@ -218,7 +218,7 @@ def _run(
                 running.cancel()
                 raise
     seconds = idata.attrs["sampling_seconds"] = time.perf_counter() - began
-    progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.0f} s.", last=True)
+    progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.1f} s.", last=True)
     return idata
 
 

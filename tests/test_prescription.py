@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ofe_teach import prescription, sampling, simulate, svc
+from ofe_teach import gwr, prescription, sampling, simulate, svc
 
 
 @pytest.fixture(scope="module")
@@ -67,3 +67,8 @@ def test_an_unconverged_fit_is_flagged(fit):
     poor = replace(certain(fit, [60, 0.3, -0.001]), convergence=sampling.Convergence(1.5, 9, 0))
     with pytest.warns(sampling.ConvergenceWarning):
         prescription.optimal_rates(poor, 5, 0.5)
+
+
+def test_a_fit_with_no_draws_is_refused():
+    with pytest.raises(ValueError, match="posterior draws"):
+        prescription.optimal_rates(gwr.fit(simulate.svc_trial(8, 6), 40), 6.85, 0.4348)

@@ -16,7 +16,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ofe_teach import datasets, prescription, simulate
+from ofe_teach import datasets, fields, prescription, simulate
 from ofe_teach.fields import Trial
 
 UTM = "EPSG:32720"
@@ -80,7 +80,7 @@ def test_a_plan_reads_back_with_its_rates_units_and_ground(plan, tmp_path, suffi
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_las_rosas_covers_its_published_degrees_with_no_holes(real_data, tmp_path, year, suffix):
     trial = datasets.las_rosas(year)
-    plan = plan_for(prescription.fill_gaps(trial))
+    plan = plan_for(fields.fill_gaps(trial))
     saved = read(prescription.write(plan, tmp_path / f"plan{suffix}"))
     points = gpd.points_from_xy(trial.data["longitude"], trial.data["latitude"])
     assert shapely.contains(saved.to_crs("EPSG:4326").geometry[: len(points)], points).all()
@@ -258,11 +258,11 @@ def test_gaps_are_reported_and_can_be_filled(tmp_path):
     with pytest.warns(UserWarning, match="lacks 3 cells"):
         prescription.write(plan_for(trial), tmp_path / "holes.gpkg")
 
-    filled, place = prescription.fill_gaps(trial), ["x", "y", "row", "col"]
+    filled, place = fields.fill_gaps(trial), ["x", "y", "row", "col"]
     assert filled.data[:-3].equals(trial.data) and filled.simulated and filled.crs == UTM
     assert_allclose(filled.data[place][-3:], whole.data.loc[inside, place], 0, 1e-6)
     assert filled.data[["crop_yield", "rate"]][-3:].isna().all().all()
-    assert prescription.fill_gaps(filled) is filled
+    assert fields.fill_gaps(filled) is filled
 
 
 @pytest.mark.parametrize(
@@ -275,4 +275,4 @@ def test_gaps_are_reported_and_can_be_filled(tmp_path):
 )
 def test_gaps_need_a_sound_lattice(edit, message):
     with pytest.raises(ValueError, match=message):
-        prescription.fill_gaps(Trial(edit(field().data)))
+        fields.fill_gaps(Trial(edit(field().data)))

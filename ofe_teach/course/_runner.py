@@ -1,6 +1,7 @@
 """Run a notebook in a fresh kernel, and measure its time and memory."""
 
 import contextlib
+import itertools
 import tempfile
 import threading
 import time
@@ -46,12 +47,16 @@ def execute(notebook: NotebookNode) -> Run:
 
     def watch_memory() -> None:
         nonlocal peak
-        while not done.wait(0.05):
-            if pid := getattr(getattr(client.km, "provisioner", None), "pid", None):
-                with contextlib.suppress(psutil.Error):
-                    kernel = psutil.Process(pid)
-                    family = [kernel, *kernel.children(recursive=True)]
-                    peak = max(peak, sum(process.memory_info().rss for process in family))
+        family: list[psutil.Process] = []
+        for tick in itertools.count():
+            if done.wait(0.1):
+                return
+            pid = getattr(getattr(client.km, "provisioner", None), "pid", None)
+            with contextlib.suppress(psutil.Error):
+                if pid and tick % 10 == 0:  # Looking for children is slow, and shares the core.
+                    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
+                alive = filter(psutil.Process.is_running, family)
+                peak = max(peak, sum(process.memory_info().rss for process in alive))
 
     began = time.perf_counter()
     threading.Thread(target=watch_memory, daemon=True).start()

@@ -5,7 +5,8 @@ then downloaded. Its checksum is verified wherever it is found.
 """
 
 from ofe_teach.datasets._files import CorruptDataError, DataUnavailableError, fetch, sources
-from ofe_teach.datasets._las_rosas import SimulatedDataWarning, las_rosas, las_rosas_paper_grid
+from ofe_teach.datasets._las_rosas import las_rosas, las_rosas_paper_grid
+from ofe_teach.datasets._reading import SimulatedDataWarning
 from ofe_teach.datasets._variety_trials import VarietyTrial, alliance_wheat, slate_hall_wheat
 
 __all__ = [

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Transformer
 
-from ofe_teach._messages import notify
-from ofe_teach.datasets._files import DataUnavailableError, fetch
+from ofe_teach.datasets._reading import read_or_simulate
 from ofe_teach.datasets._stand_ins import LAS_ROSAS_CRS, las_rosas_rows
 from ofe_teach.fields import Trial
 
@@ -24,10 +23,6 @@ _COLUMNS = {
 _ZONES = {"W": "West slope", "HT": "Hilltop", "E": "East slope", "LO": "Low east"}
 
 
-class SimulatedDataWarning(UserWarning):
-    """A simulated stand-in has taken the place of a real data set."""
-
-
 def las_rosas(year: int = 2001) -> Trial:
     """One year (1999 or 2001) of the Las Rosas nitrogen strip trial, on its true lattice.
 
@@ -40,17 +35,8 @@ def las_rosas(year: int = 2001) -> Trial:
     """
     if year not in (1999, 2001):
         raise ValueError(f"Las Rosas has trials for 1999 and 2001, not {year!r}.")
-    try:
-        rows, simulated = pd.read_csv(fetch("lasrosas.corn.txt"), sep="\t"), False
-    except DataUnavailableError as reason:
-        notify(
-            f"SIMULATED DATA stand in for Las Rosas {year}: {reason} Everything will run, but "
-            "the numbers are made up and will not agree with a lesson's text, which describes the "
-            "real trial. For the real data, run `ofe-teach data` with a network connection, then "
-            "restart the kernel.",
-            SimulatedDataWarning,
-        )
-        rows, simulated = las_rosas_rows(year), True
+    name = f"Las Rosas {year}"
+    rows, simulated = read_or_simulate("lasrosas.corn.txt", name, lambda: las_rosas_rows(year))
 
     data = rows[rows["year"] == year].rename(columns=_COLUMNS)
     to_metres = Transformer.from_crs("EPSG:4326", LAS_ROSAS_CRS, always_xy=True)
@@ -60,7 +46,7 @@ def las_rosas(year: int = 2001) -> Trial:
     columns = ["x", "y", "row", "col", *_COLUMNS.values()]
     return Trial(
         data[columns].sort_values(["col", "row"]),
-        name=f"Las Rosas {year}",
+        name=name,
         yield_unit="quintal/ha",
         rate_unit="kg N/ha",
         crs=LAS_ROSAS_CRS,

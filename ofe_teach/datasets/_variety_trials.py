@@ -7,9 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import kronecker
-from ofe_teach._messages import notify
-from ofe_teach.datasets._files import DataUnavailableError, fetch
-from ofe_teach.datasets._las_rosas import SimulatedDataWarning
+from ofe_teach.datasets._reading import read_or_simulate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,17 +84,7 @@ def slate_hall_wheat() -> VarietyTrial:
 
 
 def _read(file: str, name: str, stand_in: Callable[[], pd.DataFrame]) -> tuple[pd.DataFrame, bool]:
-    try:
-        rows, simulated = pd.read_csv(fetch(file), sep="\t"), False
-    except DataUnavailableError as reason:
-        notify(
-            f"SIMULATED DATA stand in for the {name}: {reason} Everything will run, but "
-            "the numbers are made up and will not agree with a lesson's text, which describes the "
-            "real trial. For the real data, run `ofe-teach data` with a network connection, then "
-            "restart the kernel.",
-            SimulatedDataWarning,
-        )
-        rows, simulated = stand_in(), True
+    rows, simulated = read_or_simulate(file, f"the {name}", stand_in)
     data = rows[["row", "col", "gen", "rep"]].assign(crop_yield=rows["yield"].astype(float))
     return data.sort_values(["row", "col"], ignore_index=True), simulated
 

@@ -47,10 +47,11 @@ def field_map(
         levels, cells = categories.categories, categories.codes.replace(-1, np.nan)
     grid = trial.to_grid(cells)
 
-    colours: Any = cmap or ("RdBu" if diverging else "crest" if column == "rate" else "viridis")
+    colours: Any = cmap or ("RdBu" if diverging else "YlGnBu" if column == "rate" else "viridis")
     norm = Normalize(*limits) if limits else CenteredNorm() if diverging else Normalize()
     if levels is not None:
-        colours = ListedColormap(sns.color_palette("colorblind", len(levels)))
+        palette = sns.color_palette("colorblind", len(levels) + 1)
+        colours = ListedColormap((palette[:3] + palette[4:])[: len(levels)])  # one orange is enough
         norm = Normalize(-0.5, len(levels) - 0.5)
 
     length, width = _size_in_metres(trial)

@@ -1,9 +1,14 @@
 """One look for the whole course."""
 
+from typing import Protocol
+
 import matplotlib as mpl
 import seaborn as sns
 
-from ofe_teach.fields import Trial
+
+class _Data(Protocol):
+    @property
+    def simulated(self) -> bool: ...
 
 
 def use_style() -> None:
@@ -25,6 +30,6 @@ def use_style() -> None:
     )
 
 
-def titled(text: str, trial: Trial) -> str:
+def titled(text: str, trial: _Data) -> str:
     """A title for a figure of this trial, marked if the data are simulated."""
     return f"{text} (SIMULATED)".strip() if trial.simulated else text

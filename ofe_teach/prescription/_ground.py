@@ -1,6 +1,5 @@
-"""Where a plan's cells lie: the lattice, its gaps, and each cell's outline."""
+"""Where a plan's cells lie: what it remembers of its trial, and each cell's outline."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,46 +8,9 @@ import shapely
 from numpy.typing import ArrayLike, NDArray
 
 from ofe_teach.fields import Trial
+from ofe_teach.fields._lattice import check_on_lattice, count_gaps, find_steps, place
 
 _CORNERS = np.array([(-0.5, -0.5), (0.5, -0.5), (0.5, 0.5), (-0.5, 0.5)])
-_MAX_GAPS = 1_000_000
-
-
-def fill_gaps(trial: Trial) -> Trial:
-    """Add the cells that are missing from inside each strip, so that a plan has no holes.
-
-    The new cells follow the old, with a position and NaN in every other column, and a model
-    predicts them. No strip is made longer, and none is added. A dam or a clump of trees counts as
-    a gap too: drop its cells from the plan before you write it.
-
-    Examples
-    --------
-    >>> from ofe_teach import simulate
-    >>> whole = simulate.svc_trial(4, 3)
-    >>> filled = fill_gaps(Trial(whole.data.drop(4)))
-    >>> filled.data[["x", "y", "row", "col", "crop_yield"]].tail(1).round(6)
-           x     y  row  col  crop_yield
-    11  10.0  10.0    1    1         NaN
-    """
-    data, lattice = trial.data, _lattice(trial.data)
-    if lattice is None:
-        raise ValueError("Gaps need a lattice: give 'row' and 'col', with two or more of each.")
-    if not (gaps := _count_gaps(data)):
-        return trial
-    if gaps > _MAX_GAPS:
-        raise ValueError(
-            f"The strips have {gaps:,} gaps, and the limit is {_MAX_GAPS:,}. "
-            "'row' should count cells, not metres."
-        )
-    _check_on_lattice(data, lattice)
-    missing = [
-        (row, col)
-        for col, rows in data.groupby("col")["row"]
-        for row in np.setdiff1d(np.arange(rows.min(), rows.max()), rows)
-    ]
-    added = pd.DataFrame(missing, columns=["row", "col"])
-    added[["x", "y"]] = _place(added.to_numpy(), lattice)
-    return replace(trial, data=pd.concat([data, added]))
 
 
 def describe(trial: Trial) -> dict[str, Any]:
@@ -58,46 +20,13 @@ def describe(trial: Trial) -> dict[str, Any]:
         "simulated": trial.simulated,
         "rate_unit": trial.rate_unit,
         "yield_unit": trial.yield_unit,
-        "lattice": _lattice(trial.data),
-        "gaps": _count_gaps(trial.data) if "row" in trial.data else 0,
+        "lattice": find_steps(trial.data),
+        "gaps": count_gaps(trial.data) if "row" in trial.data else 0,
     }
 
 
 def outlines(cells: pd.DataFrame, lattice: ArrayLike) -> NDArray[np.object_]:
     """One polygon a cell. Corners come from the lattice, so neighbours share their edges."""
-    _check_on_lattice(cells, lattice)
+    check_on_lattice(cells, lattice)
     corners = cells[["row", "col"]].to_numpy(float)[:, None] + _CORNERS
-    return shapely.polygons(_place(corners, lattice))
-
-
-def _lattice(data: pd.DataFrame) -> list[list[float]] | None:
-    """The x and y of row 0, col 0, of one step in row, and of one in col, by least squares."""
-    if "row" not in data:
-        return None
-    position, centre = data[["row", "col"]].to_numpy(float), data[["x", "y"]].to_numpy()
-    middle = position.mean(axis=0)
-    steps = np.linalg.lstsq(position - middle, centre - centre.mean(axis=0))[0]
-    if np.linalg.matrix_rank(steps, rtol=1e-6) < 2:
-        return None
-    return np.vstack([centre.mean(axis=0) - middle @ steps, steps]).tolist()
-
-
-def _place(position: np.ndarray, lattice: ArrayLike) -> np.ndarray:
-    origin, along, across = np.asarray(lattice)
-    return origin + position[..., :1] * along + position[..., 1:] * across
-
-
-def _count_gaps(data: pd.DataFrame) -> int:
-    rows = data.groupby("col")["row"]
-    return int((rows.max() - rows.min() + 1 - rows.size()).sum())
-
-
-def _check_on_lattice(cells: pd.DataFrame, lattice: ArrayLike) -> None:
-    error = cells[["x", "y"]].to_numpy(float) - _place(cells[["row", "col"]].to_numpy(), lattice)
-    in_cells = error @ np.linalg.inv(np.asarray(lattice)[1:])
-    if astray := int((abs(in_cells) > 0.5).any(axis=1).sum()):
-        raise ValueError(
-            f"In {astray:,} cells, x and y lie outside the place that row and col give, so rates "
-            "would land on the wrong ground. Use a trial on its true, evenly spaced lattice (not "
-            "a squared-off one, such as the paper's grid), and leave its positions as they are."
-        )
+    return shapely.polygons(place(corners, lattice))

@@ -54,7 +54,7 @@ def optimal_rates(
     Examples
     --------
     >>> from ofe_teach import simulate, svc
-    >>> fit = svc.fit(simulate.svc_trial(15, 9), errors="normal")
+    >>> fit = svc.fit(simulate.svc_trial(15, 9), spatial=False, errors="normal")
     >>> plan = optimal_rates(fit, crop_price=6.85, input_price=0.4348)
     >>> len(plan), plan["rate"].between(0, 200).all().item()
     (135, True)
@@ -62,6 +62,11 @@ def optimal_rates(
     for name, price in (("crop_price", crop_price), ("input_price", input_price)):
         if not isinstance(price, Real) or not 0 < float(price) < np.inf:
             raise ValueError(f"{name} must be a positive number, not {price!r}.")
+    if not hasattr(fit, "idata"):
+        raise ValueError(
+            "A plan needs posterior draws, as svc.fit gives. For a GWR fit, compare the profits "
+            "from fit.expected_yield(rates) yourself, as lesson 12 does."
+        )
     data = fit.trial.data
     candidates = _candidates(data.dropna(subset="crop_yield")["rate"], rates)
     if not fit.converged:

@@ -92,7 +92,7 @@ def write(
     if about["gaps"]:
         notify(
             f"The trial lacks {about['gaps']:,} cells inside its strips, so the file gives no rate "
-            "there. To cover them, fit prescription.fill_gaps(trial) and make the plan again.",
+            "there. To cover them, fit fields.fill_gaps(trial) and make the plan again.",
             UserWarning,
         )
     return path

@@ -81,6 +81,14 @@ class Fit:
         columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
         return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
 
+    def fitted(self) -> xr.DataArray:
+        """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
+        beta = self.idata["posterior"]["beta"]
+        terms = powers(self.trial.data["rate"]).astype(np.float32)
+        values = np.einsum("hdck,ck->hdc", beta.to_numpy(), terms)
+        coords = {name: beta[name].to_numpy() for name in ("chain", "draw", "cell")}
+        return xr.DataArray(values, coords, list(coords), name="fitted")
+
     def expected_yield(self, rates: ArrayLike, cells: ArrayLike | None = None) -> xr.DataArray:
         """Draws of each cell's mean yield at each rate, as (chain, draw, cell, rate).
 

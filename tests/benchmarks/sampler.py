@@ -4,6 +4,7 @@ Both run in this process on the paper's grid and priors. Compiling is not counte
 """
 
 import time
+import warnings
 
 from ofe_teach import datasets, published, sampling, svc
 
@@ -13,7 +14,8 @@ NAMES = ["b", "sigma_u", "corr_u", "sigma_e", "rho_along", "rho_across", "nu"]
 def main():
     datasets.fetch("lasrosas.corn.txt")  # An error, where the next line would simulate.
     trial = datasets.las_rosas_paper_grid()
-    svc.fit(trial, priors="paper", draws=100, tune=100)  # Warms the cache; too short to converge.
+    with warnings.catch_warnings(action="ignore", category=sampling.ConvergenceWarning):
+        svc.fit(trial, priors="paper", draws=10, tune=10)  # Warms the compile cache.
 
     speeds = []
     for seed in (1, 2, 3):

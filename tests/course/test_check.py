@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from ofe_teach import check
@@ -39,14 +40,14 @@ def test_no_answer_raises(exercise, answer, hint):
 
 def test_an_answer_may_change_its_arguments():
     def in_place(A, B, Z):
-        Z[:] = A @ Z @ B.T
+        Z[:] = np.linalg.inv(A) @ Z @ np.linalg.inv(B).T
         return Z
 
     assert check("3.2", in_place)
 
 
 def test_a_letter_may_be_written_loosely():
-    assert check("3.4", " (C) ")
+    assert check("3.4", " (B) ")
 
 
 def test_the_readers_text_stays_text():

@@ -29,7 +29,7 @@ def test_recovers_a_simulated_truth_with_gaps(layout):
     trial = simulate.svc_trial(40, 24, layout=layout, nu=5, missing=0.1)
     if layout == "chequerboard":
         trial = replace(trial, data=trial.data.query("row < 28 or col < 16"))
-    fit = svc.fit(trial)
+    fit = svc.fit(trial, draws=1200 if layout == "chequerboard" else 750)
     assert fit.converged
 
     truth = {"b0": 60, "b1": 0.3, "b2": -0.001, "sigma_0": 8, "sigma_1": 0.04, "sigma_2": 1e-4}

@@ -16,6 +16,8 @@ def exercise_1(answer: Any) -> str:
             "Degrees of longitude shrink towards the poles: multiply.": 1 / np.cos(angle),
         }
         result = call(answer, latitude)
+        if isinstance(result, float) and abs(result / (111_195 * np.cos(angle)) - 1) < 0.005:
+            continue  # Other figures for the size of the Earth are as good.
         if isinstance(result, float) and 0 < result < 112:
             mistakes = {"That looks like kilometres. Give metres.": result / 111_195}
         in_metres = {hint: 111_195 * value for hint, value in mistakes.items()}
@@ -46,12 +48,12 @@ def exercise_3(answer: Any) -> str:
         right = np.nanmean(across**2) / 2
         mistakes = {
             "That runs along the strips. Slice the second axis.": np.nanmean(along**2) / 2,
-            "It is a *semi*variance: halve it.": 2 * right,
+            "It is a semivariance: halve it.": 2 * right,
             "A gap in the grid made the answer NaN. Use `np.nanmean`.": np.nan,
         }
         otherwise = "Pair `grid[:, lag:]` with `grid[:, :-lag]`, and square the differences."
         expect(call(answer, grid, lag), right, mistakes, otherwise)
-    return "Try it on `trial.to_grid('residual')` at lags 1 to 12."
+    return "Try it on `trial.to_grid(data['residual'])` at lags 1 to 12."
 
 
 def exercise_4(answer: Any) -> str:

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ofe_teach.course._check import Hint
 from ofe_teach.course._exercises import call, choose, expect
 
 
@@ -22,21 +23,28 @@ def exercise_1(answer: Any) -> str:
     return "A ρ means nothing without its cell size; this distance can be compared between trials."
 
 
+def _refuse_the_large_matrix(answer: Any) -> None:
+    if "kron" in getattr(getattr(answer, "__code__", None), "co_names", ()):
+        raise Hint("The numbers are right. Now find them without `np.kron`, from the factors.")
+
+
 def exercise_2(answer: Any) -> str:
     rng = np.random.default_rng(1)
     for rows, cols in [(3, 3), (4, 2)]:
         a, b = rng.normal(size=(rows, rows)), rng.normal(size=(cols, cols))
-        z = rng.normal(size=(rows, cols))
+        u = rng.normal(size=(rows, cols))
+        right = np.linalg.solve(np.kron(a, b), u.ravel()).reshape(u.shape)
+        undo_a, undo_b = np.linalg.inv(a), np.linalg.inv(b)
         mistakes = {
-            "This is `A @ Z @ B`: which way round does `B` act?": a @ z @ b,
-            "The numbers are right. Give them in the shape of `Z`.": (a @ z @ b.T).ravel(),
+            "Nearly: which way round does `B` act?": undo_a @ u @ undo_b,
+            "That applies the product again. Undo it.": a @ u @ b.T,
+            "The numbers are right. Give them in the shape of `U`.": right.ravel(),
         }
         if rows == cols:
-            mistakes["That is the column-major formula. In NumPy, `A` comes first."] = b @ z @ a.T
-        otherwise = "Entry (i, j) is the sum over k and l of A[i, k] · Z[k, l] · B[j, l]."
-        right = (np.kron(a, b) @ z.ravel()).reshape(z.shape)
-        expect(call(answer, a, b, z), right, mistakes, otherwise)
-    return "Two small products do the work of one enormous one."
+            mistakes["That is column-major. In NumPy, `A` comes first."] = undo_b @ u @ undo_a.T
+        expect(call(answer, a, b, u), right, mistakes, "Solve `U = A @ Z @ B.T` for `Z`.")
+    _refuse_the_large_matrix(answer)
+    return "Two small inverses do the work of one enormous one."
 
 
 def exercise_3(answer: Any) -> str:
@@ -46,23 +54,24 @@ def exercise_3(answer: Any) -> str:
     right = np.linalg.slogdet(np.kron(a, b))[1]
     mistakes = {
         "Each eigenvalue of `A` appears many times in the product. How many?": first + second,
-        "Each log determinant is multiplied by the size of the *other* matrix.": (
+        "Each log determinant is multiplied by the size of the other matrix.": (
             5 * first + 3 * second
         ),
         "That is the determinant. Return its logarithm.": np.exp(right),
     }
     otherwise = "Add up log(λ·μ) over every pair of an eigenvalue λ of `A` and μ of `B`."
     expect(call(answer, a, b), right, mistakes, otherwise)
+    _refuse_the_large_matrix(answer)
     return "With `kronecker.ar1_log_det` for each factor, no matrix is needed at all."
 
 
 def exercise_4(answer: Any) -> str:
     replies = {
         "a": "Both formulas have mean zero and the same variance in every cell, so both pass.",
-        "b": "The two covariance matrices are exactly equal. More draws only confirm it.",
-        "c": "One draw is enough: a Gaussian field has full rank, and the shortcut has rank one. "
-        "Test a fast method against a plain one on the same input, not only on its averages.",
+        "b": "The shortcut puts about 79% there. Test the shape of a distribution as well as its "
+        "mean and covariance.",
+        "c": "The two covariance matrices are exactly equal. More draws only confirm it.",
         "d": "A sampler can converge perfectly on the wrong model. R-hat does not know which "
         "model you meant.",
     }
-    return choose(answer, "c", replies)
+    return choose(answer, "b", replies)

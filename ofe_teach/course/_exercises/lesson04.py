@@ -50,13 +50,11 @@ def exercise_3(answer: Any) -> str:
 
 def exercise_4(answer: Any) -> str:
     replies = {
-        "a": "Agreement with the paper shows that we fitted the same model, priors included. "
+        "a": "The sign changes when the priors do, so it is not something that the harvest showed.",
+        "b": "Agreement with the paper shows that we fitted the same model, priors included. "
         "What happened to the curve when only the priors changed?",
-        "b": "The scaled priors lean towards a curve that bends down, but look at the interval "
-        "for b2. Does it exclude zero?",
-        "c": "The sign of the average bend follows the prior, so this trial has not settled it. "
-        "What both fits agree on is firmer ground.",
+        "c": "That claims too much. Look at the curve for the low ground, with either prior.",
         "d": "Both fits converged, and each is right about its own model. They differ because "
         "their priors do.",
     }
-    return choose(answer, "c", replies)
+    return choose(answer, "a", replies)

@@ -7,8 +7,9 @@ def log_det(matrix):
 
 MISTAKES = [
     ("3.1", lambda rho, size: np.log(0.5) / np.log(rho), "metres"),
-    ("3.2", lambda A, B, Z: A @ Z @ B, "which way round"),
-    ("3.2", lambda A, B, Z: B @ Z @ A.T, "column-major"),
+    ("3.2", lambda A, B, U: np.linalg.inv(A) @ U @ np.linalg.inv(B), "which way round"),
+    ("3.2", lambda A, B, U: np.linalg.inv(B) @ U @ np.linalg.inv(A).T, "column-major"),
     ("3.3", lambda A, B: len(A) * log_det(A) + len(B) * log_det(B), "other"),
-    ("3.4", "b", "exactly equal"),
+    ("3.3", lambda A, B: log_det(np.kron(A, B)), "without `np.kron`"),
+    ("3.4", "c", "exactly equal"),
 ]
