@@ -18,7 +18,7 @@ def exercise_1(answer: Any) -> str:
     otherwise = "Compare the two with `>=`; the mean of True and False values is a share."
     expect(call(answer, replicated, 6.0), 0.3, mistakes, otherwise)
     expect(call(answer, replicated, np.arange(10.0)), 0.5, {}, otherwise)
-    return "The next cell uses it on the worst residual."
+    return "The next cell does the same for the worst residual."
 
 
 def exercise_2(answer: Any) -> str:

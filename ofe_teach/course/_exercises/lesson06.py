@@ -20,6 +20,7 @@ def exercise_1(answer: Any) -> str:
         (-0.04, 0.001, top, {trough: 20}),
         (-0.2, 0.001, 0, {trough: 100, "This curve bends up, but ends lower. " + ends: top}),
         (0.05, 0.0, top, {}),
+        (-0.05, 0.0, 0, {"This line falls. " + ends: top}),
     ]
     for b1, b2, right, mistakes in cases:
         otherwise = "The best is an end of the range, or a peak that lies between the ends."
@@ -27,7 +28,7 @@ def exercise_1(answer: Any) -> str:
             expect(call(answer, b1, b2, top), right, mistakes, otherwise)
         except Hint as hint:
             raise Hint(f"For b1 = {b1:g}, b2 = {b2:g} and top = {top:g}: {hint}") from None
-    return "With `b1` less the ratio of the prices, the same function maximises profit."
+    return "Next we count the cost of the nitrogen, which only lowers `b1`."
 
 
 def exercise_2(answer: Any) -> str:

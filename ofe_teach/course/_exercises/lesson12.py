@@ -58,6 +58,6 @@ def exercise_4(answer: Any) -> str:
         "data. How many fields were there?",
         "b": "A narrow interval is a virtue only if it holds the truth. Look at the coverage.",
         "c": "That is a fair worry about two of the fields. Where did the other four come from?",
-        "d": "It says what was found, on how many fields, and what is still unknown.",
+        "d": "It says what was found and on how many fields, and claims no more.",
     }
     return choose(answer, "d", replies)
