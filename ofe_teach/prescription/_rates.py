@@ -62,7 +62,7 @@ def optimal_rates(
     for name, price in (("crop_price", crop_price), ("input_price", input_price)):
         if not isinstance(price, Real) or not 0 < float(price) < np.inf:
             raise ValueError(f"{name} must be a positive number, not {price!r}.")
-    if not hasattr(fit, "idata"):
+    if not hasattr(fit, "converged"):
         raise ValueError(
             "A plan needs posterior draws, as svc.fit gives. For a GWR fit, compare the profits "
             "from fit.expected_yield(rates) yourself, as lesson 12 does."

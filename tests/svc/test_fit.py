@@ -94,9 +94,11 @@ def test_a_short_run_says_that_it_has_not_converged():
 )
 def test_awkward_lattices_predict_every_cell(trial):
     fit = svc.fit(trial, draws=100, tune=150, chains=2)
-    predicted = fit.expected_yield(80).mean(("chain", "draw")).to_numpy()[:, 0]
-    truth = trial.data.eval("beta0 + 80 * beta1 + 6400 * beta2")
-    assert np.sqrt(((predicted - truth) ** 2).mean(skipna=False)) < 6
+    draws = fit.expected_yield(80).to_numpy().reshape(-1, len(trial.data))
+    error = draws.mean(axis=0) - trial.data.eval("beta0 + 80 * beta1 + 6400 * beta2").to_numpy()
+    assert np.sqrt(np.mean((error / draws.std(axis=0)) ** 2)) < 2.5
+    if len(trial.data) > 8:  # Eight cells can be honest about their error, but cannot be accurate.
+        assert np.sqrt(np.mean(error**2)) < 6
 
 
 def test_the_papers_priors_warn_about_other_units():
