@@ -161,9 +161,9 @@ def _without_islands(neighbours: Any) -> tuple[sparse.csr_array, _Array]:
     counts = weights.sum(axis=1)
     if (islands := np.flatnonzero(counts == 0)).size:
         raise ValueError(
-            f"{islands.size} of the cells, first the one at position {islands[0]}, have no "
-            "neighbour, so their variance is undefined. Drop them, join each to its nearest cell, "
-            "or use the exponential covariance."
+            f"The cell at position {islands[0]} has no neighbour (such islands: {islands.size}), "
+            "so its variance is undefined. Drop each island, join it to its nearest cell, or use "
+            "the exponential covariance."
         )
     return weights, counts
 

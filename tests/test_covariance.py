@@ -104,7 +104,7 @@ def test_draws_have_the_covariance_and_the_correlation():
 @pytest.mark.parametrize(
     ("function", "arguments", "message"),
     [
-        ("car_precision", (ISLAND, 0.5), "position 2, have no neighbour"),
+        ("car_precision", (ISLAND, 0.5), "position 2 has no neighbour"),
         ("sar_precision", (ISLAND, 0.5), "no neighbour"),
         ("car_precision", (ROOK, 1), "icar_precision"),
         ("sar_precision", (ROOK, -1), "above -1"),
