@@ -1,6 +1,6 @@
 """The ``Trial``: one table of cells, checked once, with its units and its origin."""
 
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,10 @@ class Trial:
         The coordinate system of ``x`` and ``y``, if they are real positions.
     simulated
         True when the numbers were made up by a computer.
+    dropped
+        The points that reading, cleaning or gridding set aside, each with its ``reason``.
+    notes
+        What those steps chose and found, one sentence each.
 
     Examples
     --------
@@ -39,6 +43,10 @@ class Trial:
     rate_unit: str = ""
     crs: str | None = None
     simulated: bool = False
+    dropped: pd.DataFrame = field(
+        default_factory=lambda: pd.DataFrame(columns=["x", "y", "crop_yield", "rate", "reason"])
+    )
+    notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _checked(self.data))
