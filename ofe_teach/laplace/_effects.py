@@ -1,0 +1,275 @@
+"""The terms that add up to the linear predictor, each with its Gaussian prior."""
+
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from ofe_teach import covariance
+from ofe_teach.laplace._cholesky import Array, analyse
+from ofe_teach.laplace._gaussian import constrain
+
+_MAX_PIECES = 100
+
+
+@dataclass(frozen=True)
+class Prior:
+    """Each entry of ``contrasts @ x`` has the density of Normal(0, sd), and each piece sums to 0.
+
+    The precision is therefore contrastsᵀ contrasts / sd². With no contrasts, the prior is flat.
+    """
+
+    contrasts: sparse.csr_array
+    pieces: tuple[np.ndarray, ...] = ()
+    sd: float | None = None
+    scale: float | None = None
+
+    def __post_init__(self) -> None:
+        check_spread(self.sd, self.scale)
+
+    @property
+    def rank(self) -> int:
+        return self.contrasts.shape[1] - len(self.pieces) if self.contrasts.shape[0] else 0
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Effect:
+    """One term of a model. ``fixed``, ``independent``, ``rw1``, ``besag`` and ``bym`` make them."""
+
+    levels: pd.Index
+    _design: sparse.csr_array  # rows of data × levels
+    _priors: dict[str, Prior]  # the effect is the sum of one vector from each
+
+    def __repr__(self) -> str:
+        return f"Effect ({' + '.join(self._priors)}) with {len(self.levels):,} levels"
+
+    @property
+    def precisions(self) -> dict[str, sparse.csr_array]:
+        """The prior precision of each part when its SD is 1, scaled as the fit uses it."""
+        return {kind: (p.contrasts.T @ p.contrasts).tocsr() for kind, p in self._priors.items()}
+
+
+def fixed(columns: Any, *, sd: float | None = None) -> Effect:
+    """One coefficient for each column. The prior is flat, or Normal(0, ``sd``) if that is given.
+
+    Examples
+    --------
+    >>> fixed(pd.DataFrame({"rain": [310, 420, 280], "heat": [27, 25, 29]})).levels.tolist()
+    ['rain', 'heat']
+    """
+    table = pd.DataFrame(columns)
+    if table.empty or not table.columns.is_unique:
+        raise ValueError("A fixed effect needs at least one column, and each under its own name.")
+    values = np.column_stack([numbers(table[name], f"Column {name!r}") for name in table])
+    size = values.shape[1]
+    flat = Prior(sparse.csr_array((0, size)), sd=1.0)
+    prior = flat if sd is None else Prior(sparse.eye_array(size, format="csr"), sd=sd)
+    return Effect(table.columns, sparse.csr_array(values), {"fixed": prior})
+
+
+def independent(
+    labels: ArrayLike,
+    *,
+    weights: ArrayLike | None = None,
+    sd: float | None = None,
+    scale: float | None = None,
+) -> Effect:
+    """One Normal(0, SD) value for each distinct label.
+
+    Parameters
+    ----------
+    labels
+        One for each row of the data.
+    weights
+        Each row's value is multiplied by its weight, which turns the values into slopes.
+    sd, scale
+        The SD is held at ``sd``, or else has an exponential prior with mean ``scale``. The default
+        scale is the SD of the observed response (1 for counts), over the weights' root mean square.
+
+    Examples
+    --------
+    >>> independent(["north", "south", "north"])
+    Effect (independent) with 2 levels
+    """
+    position, levels = _labels(labels).factorize(sort=True)
+    prior = Prior(sparse.eye_array(len(levels), format="csr"), (), sd, scale)
+    return Effect(levels, _design(position, len(levels), weights), {"independent": prior})
+
+
+def rw1(
+    values: ArrayLike,
+    *,
+    levels: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    sd: float | None = None,
+    scale: float | None = None,
+) -> Effect:
+    """A first-order random walk over the distinct values, such as years, that sums to zero.
+
+    A step's variance is proportional to its length. ``levels`` lists every value that the walk
+    visits, if some have no row. It is scaled as ``besag`` is; the rest is as for ``independent``.
+
+    Examples
+    --------
+    >>> rw1([2012, 2010, 2011, 2012]).levels.tolist()
+    [2010, 2011, 2012]
+    """
+    visited = values if levels is None else levels
+    numbers(visited, "The values of a random walk")
+    stops = pd.Index(pd.to_numeric(_labels(visited))).unique().sort_values()
+    position = _positions(pd.to_numeric(_labels(values)), stops, "Not among the walk's levels")
+    gaps = np.diff(stops.to_numpy(float))
+    if not gaps.size:
+        raise ValueError("A random walk needs at least two distinct values. Leave it out.")
+    if gaps.min() < 1e-7 * gaps.sum():
+        raise ValueError(
+            "Some values of the random walk are almost equal. Round them, or bin them."
+        )
+    links = sparse.diags_array(gaps.mean() / gaps, offsets=1, shape=(len(stops),) * 2).tocoo()
+    prior = _intrinsic(links, np.zeros(len(stops), int), sd, scale)
+    return Effect(stops, _design(position, len(stops), weights), {"rw1": prior})
+
+
+def besag(
+    labels: ArrayLike,
+    neighbours: Any,
+    *,
+    weights: ArrayLike | None = None,
+    sd: float | None = None,
+    scale: float | None = None,
+) -> Effect:
+    """The intrinsic CAR: given the rest, a region is centred on the mean of its neighbours.
+
+    Each connected piece of the map sums to zero, and is scaled so that the geometric mean of its
+    variances is SD². An island is Normal(0, SD). Regions with no data are levels too.
+
+    Parameters
+    ----------
+    labels
+        The region of each row: an id of the ``Graph``, or a position in the matrix.
+    neighbours
+        A libpysal ``Graph``, or a symmetric matrix of zeros and ones.
+    weights, sd, scale
+        As for ``independent``.
+
+    Examples
+    --------
+    >>> besag([0, 0, 2], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    Effect (besag) with 3 levels
+    """
+    links = covariance.adjacency(neighbours)
+    levels = pd.Index(getattr(neighbours, "unique_ids", range(links.shape[0]))).rename(None)
+    position = _positions(_labels(labels), levels, "Not on the map")
+    prior = _intrinsic(sparse.triu(links, format="coo"), covariance.pieces(links), sd, scale)
+    return Effect(levels, _design(position, len(levels), weights), {"besag": prior})
+
+
+def bym(
+    labels: ArrayLike,
+    neighbours: Any,
+    *,
+    weights: ArrayLike | None = None,
+    sd: tuple[float | None, float | None] = (None, None),
+    scale: float | None = None,
+) -> Effect:
+    """Besag, York and Mollié's sum of a ``besag`` and an ``independent`` effect, each with its SD.
+
+    Examples
+    --------
+    >>> bym([0, 1], [[0, 1], [1, 0]])
+    Effect (besag + independent) with 2 levels
+    """
+    if np.shape(sd) != (2,):  # type: ignore[arg-type]
+        raise ValueError(f"A BYM effect has two SDs: give sd=(besag, independent), not {sd!r}.")
+    smooth = besag(labels, neighbours, weights=weights, sd=sd[0], scale=scale)
+    rough = Prior(sparse.eye_array(len(smooth.levels), format="csr"), (), sd[1], scale)
+    return Effect(smooth.levels, smooth._design, smooth._priors | {"independent": rough})
+
+
+def _intrinsic(
+    links: sparse.coo_array, piece: np.ndarray, sd: float | None, scale: float | None
+) -> Prior:
+    """The scaled prior on the differences across links, whose precisions are ``links.data``."""
+    identity = sparse.eye_array(len(piece), format="csr")
+    sizes = np.bincount(piece)
+    pieces = tuple(np.flatnonzero(piece == each) for each in np.flatnonzero(sizes > 1))
+    if len(pieces) > _MAX_PIECES:
+        raise ValueError(
+            f"The map falls into {len(pieces):,} pieces, and the limit is {_MAX_PIECES}. Look for "
+            "slivers between polygons that should touch."
+        )
+    steps = sparse.diags_array(np.sqrt(links.data)) @ (identity[links.row] - identity[links.col])
+    islands = identity[np.flatnonzero(sizes[piece] == 1)]
+
+    sums, anchors = sums_and_anchors(pieces, len(piece))
+    rows = sparse.vstack([steps, islands, identity[anchors]], format="csr")
+    pattern = analyse(rows)
+    values = pattern.products(rows).sum(axis=0)
+    unscaled = constrain(pattern, values, sums, anchors, np.ones(len(anchors)))
+    variances = unscaled.variances(identity, pattern.products(identity))
+    typical_sd = np.exp(np.bincount(piece, np.log(variances)) / sizes / 2)
+    scaled = sparse.diags_array(typical_sd[piece[links.row]]) @ steps
+    return Prior(sparse.vstack([scaled, islands], format="csr"), pieces, sd, scale)
+
+
+def sums_and_anchors(pieces: tuple[np.ndarray, ...], size: int) -> tuple[Array, np.ndarray]:
+    """For each piece, the row that averages it and the position of its first value."""
+    sums = np.zeros((len(pieces), size))
+    for row, members in zip(sums, pieces, strict=True):
+        row[members] = 1 / len(members)
+    return sums, np.array([members[0] for members in pieces], dtype=int)
+
+
+def _design(position: np.ndarray, size: int, weights: ArrayLike | None) -> sparse.csr_array:
+    rows = len(position)
+    values = np.ones(rows) if weights is None else numbers(weights, "weights")
+    if len(values) != rows:
+        raise ValueError(f"Give one weight for each of the {rows:,} rows; got {len(values):,}.")
+    return sparse.csr_array((values, (np.arange(rows), position)), shape=(rows, size))
+
+
+def _positions(labels: pd.Index, levels: pd.Index, complaint: str) -> np.ndarray:
+    position = levels.get_indexer(labels)
+    if lost := labels[position < 0].unique().tolist():
+        raise ValueError(
+            f"{complaint}: {', '.join(map(repr, lost[:5]))}{', …' * (len(lost) > 5)}. A valid one "
+            f"is {levels.tolist()[0]!r}. Correct the labels, or drop those rows."
+        )
+    return position
+
+
+def _labels(labels: Any) -> pd.Index:
+    if np.ndim(labels) != 1 or not len(labels):
+        raise ValueError("Give one label for each row of the data, such as a column of the table.")
+    index = pd.Index(np.asarray(labels))
+    if index.hasnans:
+        raise ValueError("Some labels are missing. Fill them in, or drop those rows.")
+    return index
+
+
+def numbers(values: Any, name: str, gaps: bool = False) -> Array:
+    """A copy as a vector of floats, which may hold NaN only if ``gaps`` are allowed."""
+    if np.ndim(values) != 1:
+        raise ValueError(f"{name} must be one number for each row, not shape {np.shape(values)}.")
+    try:
+        if (column := pd.Series(values)).dtype.kind in "mMc":
+            raise TypeError
+        result = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
+    except (TypeError, ValueError):
+        raise ValueError(f"{name} must hold plain numbers. Convert any text or dates.") from None
+    if bad := int((np.isinf(result) if gaps else ~np.isfinite(result)).sum()):
+        kind = "infinite" if gaps else "missing or infinite"
+        raise ValueError(f"{name}: {bad:,} {kind} values. Replace them, or drop those rows.")
+    return result
+
+
+def check_spread(sd: Any, scale: Any) -> None:
+    for value in sd, scale:
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
+            raise ValueError(f"An SD or a scale must be a positive number, not {value!r}.")
+    if sd is not None and scale is not None:
+        raise ValueError("Give an SD to hold it fixed, or a scale for its prior, but not both.")

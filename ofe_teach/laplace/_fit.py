@@ -1,0 +1,177 @@
+"""Fit a latent Gaussian model: find the SDs' mode, lay points around it, and keep each result."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
+
+from ofe_teach._messages import notify
+from ofe_teach.laplace import _integration
+from ofe_teach.laplace._assembly import assemble
+from ofe_teach.laplace._cholesky import Array
+from ofe_teach.laplace._effects import Effect, check_spread
+from ofe_teach.laplace._model import Approximation, Model, approximate
+from ofe_teach.laplace._result import Fit
+
+_MOST_SDS = {"grid": 4, "ccd": 15, "mode": 15, "auto": 15}
+_MAX_GRID_POINTS = 4000
+_MAX_STORED = 20_000_000  # points × reported values
+_threads = cache(ThreadpoolController)  # Finding the BLAS libraries takes longer than a small fit.
+
+
+class ApproximationWarning(UserWarning):
+    """The approximation may not represent the posterior."""
+
+
+def fit(
+    response: ArrayLike,
+    effects: Mapping[str, Effect],
+    *,
+    likelihood: str = "normal",
+    offset: ArrayLike | None = None,
+    noise_sd: float | None = None,
+    noise_scale: float | None = None,
+    integration: str = "auto",
+    start: Mapping[str, float] | pd.Series | None = None,
+    warn: bool = True,
+) -> Fit:
+    """Approximate the posterior of a model whose predictor is an intercept plus Gaussian effects.
+
+    Parameters
+    ----------
+    response
+        One value for each row. A row with NaN is predicted, and informs nothing.
+    effects
+        By name. Rows are matched by position. An intercept with a flat prior is added.
+    likelihood
+        "normal", or "poisson" for counts with a log link.
+    offset
+        A known part of the linear predictor, such as the logarithm of the area searched.
+    noise_sd, noise_scale
+        For normal errors, as ``sd`` and ``scale`` of ``independent``.
+    integration
+        How to average over the unknown SDs: "grid", "ccd" (a central composite design), or "mode",
+        which ignores their uncertainty. "auto" takes the grid for up to three, if it is not huge.
+    start
+        SDs by name at which to begin the search, such as ``mode`` of a similar fit. Names that
+        this model does not have are ignored.
+    warn
+        Give notice if the search fails. Turn it off only to study the failure.
+
+    Examples
+    --------
+    >>> from ofe_teach import laplace
+    >>> years = np.arange(2010, 2018)
+    >>> harvest = [101, 104, 103, 108, 110, 109, 114, np.nan]
+    >>> result = laplace.fit(harvest, {"year": laplace.rw1(years)})
+    >>> result.converged, round(result.predict()["mean"].iloc[-1])
+    (True, 113)
+    """
+    if integration not in _MOST_SDS:
+        raise ValueError(f"integration must be one of {list(_MOST_SDS)}, not {integration!r}.")
+    model = assemble(response, effects, likelihood, offset, noise_sd, noise_scale)
+    if len(model.scales) > _MOST_SDS[integration]:
+        remedy = "Use integration='ccd'." if integration == "grid" else "Fix some with sd=."
+        raise ValueError(
+            f"This model has {len(model.scales)} unknown SDs, and integration={integration!r} "
+            f"takes at most {_MOST_SDS[integration]}. {remedy}"
+        )
+    given: dict[str, Any] = {} if start is None else dict(start)
+    for value in given.values():
+        check_spread(value, None)
+    first = np.log([given.get(name) or scale / 2 for name, scale in model.scales.items()])
+
+    with _threads().limit(limits=1), np.errstate(all="ignore"):
+        result = _explore(model, first, integration)
+    if warn and not result.converged:
+        notify(
+            f"{result}. Do not rely on these numbers. Try another `start`, drop an effect that "
+            "repeats another or fits the data exactly, or fix its SD with sd=.",
+            ApproximationWarning,
+        )
+    return result
+
+
+def _explore(model: Model, first: Array, rule: str) -> Fit:
+    try:
+        best = approximate(model, first)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"The model cannot be fitted: {error}. Look for an extreme sd, scale or start, or for "
+            "a fixed column that picks out only zero counts, and give that one an sd."
+        ) from None
+
+    def evaluate(log_sds: Array) -> tuple[float, Array]:
+        nonlocal best
+        at = _approximate(model, log_sds, best)
+        best = max(best, at, key=lambda each: each.log_density)
+        return at.log_density, at.gradient()
+
+    found: dict[tuple[float, ...], tuple[float, Array, Array]] = {}
+
+    def drop(z: Array) -> float:
+        """How far the log density at z lies below the mode's."""
+        at = _approximate(model, mode + axes @ z, peak)
+        if at.log_density > peak.log_density + 0.1:
+            raise _integration.Failure("the posterior of the SDs has a second, higher peak")
+        found[tuple(z)] = _summarise(at)
+        return peak.log_density - at.log_density
+
+    dimensions, problem = len(first), None
+    mode, axes, peak = first, np.eye(dimensions), best
+    design = _integration.mode_only(dimensions)
+    try:
+        if dimensions:
+            mode = _integration.find_mode(evaluate, first)
+            axes, peak = _integration.standardise(evaluate, mode), approximate(model, mode)
+        if dimensions and rule != "mode":
+            most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
+            rule, design = _lay_out(drop, dimensions, rule, most)
+        else:
+            rule, found[(0.0,) * dimensions] = "mode", _summarise(peak)
+    except (_integration.Failure, np.linalg.LinAlgError) as error:
+        problem, rule, axes = str(error), "mode", np.full_like(axes, np.nan)
+        mode, found[(0.0,) * dimensions] = np.log(best.sds[np.isnan(model.sds)]), _summarise(best)
+
+    heights, means, variances = map(
+        np.array, zip(*(found[tuple(z)] for z in design.z), strict=True)
+    )
+    log_sds = mode + design.z @ np.nan_to_num(axes).T
+    sample = np.exp(mode + design.sample @ axes.T)
+    return Fit(
+        rule,
+        problem,
+        model,
+        log_sds,
+        heights - heights[0],
+        design.weights,
+        means,
+        variances,
+        sample,
+    )
+
+
+def _lay_out(drop: Any, dimensions: int, rule: str, most: int) -> tuple[str, _integration.Design]:
+    if rule == "grid" or (rule == "auto" and dimensions <= 3):
+        if design := _integration.grid(drop, dimensions, most):
+            return "grid", design
+        if rule == "grid":
+            raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
+    return "ccd", _integration.central_composite(drop, dimensions)
+
+
+def _approximate(model: Model, log_sds: Array, near: Approximation) -> Approximation:
+    at = approximate(model, log_sds, near.mode)
+    if not np.isfinite(at.log_density):
+        raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
+    return at
+
+
+def _summarise(at: Approximation) -> tuple[float, Array, Array]:
+    reported = at.model.reported
+    mean = at.model.reported_offset + reported.matrix @ (at.mode + at.shift)
+    return at.log_density, mean, reported.variances(at.gaussian).clip(min=1e-300)
