@@ -1,0 +1,130 @@
+"""Tell a file's format from its first bytes, and unpack it if it is an archive."""
+
+import shutil
+import zipfile
+import zlib
+from dataclasses import replace
+from pathlib import Path, PurePosixPath
+from tempfile import TemporaryDirectory
+
+from ofe_teach.fields._read_excel import read_excel
+from ofe_teach.fields._read_gis import SHAPEFILE, read_geojson, read_geopackage, read_shapefile
+from ofe_teach.fields._read_source import Request, Source, check_size, choose_layer, damaged
+from ofe_teach.fields._read_text import find_encoding, read_text
+
+_MAPS = (".shp", ".gpkg", ".geojson")
+_TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".json")
+_FORMATS = "CSV, Excel (.xlsx or .xls), a shapefile, GeoPackage or GeoJSON"
+
+
+def open_source(path: Path, request: Request) -> Source:
+    """Read a file or a folder. Whatever must be unpacked or copied goes to a temporary folder."""
+    if not path.exists():
+        raise ValueError(
+            f"There is no such file in {path.resolve().parent}. Check the name and the folder; "
+            "on Binder, upload the file first."
+        )
+    try:
+        with TemporaryDirectory(prefix="ofe-teach-") as scratch:
+            if not path.is_dir():
+                return _open_file(path, request, Path(scratch))
+            names = sorted(child.name for child in path.iterdir() if child.is_file())
+            name, request, notes = _choose_file(names, request)
+            source = _open_file(path / name, request, Path(scratch))
+            return replace(source, notes=notes + source.notes)
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise damaged("it cannot be unzipped") from error
+    except OSError as error:
+        raise ValueError(
+            f"It cannot be read ({error.strerror or error}). Close any program that has it open, "
+            "and check its permissions and the free disk space."
+        ) from error
+
+
+def _open_file(path: Path, request: Request, scratch: Path, zipped: bool = False) -> Source:
+    suffix = path.suffix.lower()
+    if suffix in SHAPEFILE:
+        return read_shapefile(path, request, scratch)
+    if not path.is_file() or path.stat().st_size == 0:
+        raise ValueError("The file is empty. Copy or export it again.")
+    check_size(path.stat().st_size, "The file is")
+    with path.open("rb") as file:
+        start = file.read(4096)
+
+    if start.startswith(b"PK") and (start[2:3] < b" " or suffix in (".zip", ".xlsx")):
+        with zipfile.ZipFile(path) as archive:
+            if "xl/workbook.xml" in archive.namelist():
+                return read_excel(path, request, sum(m.file_size for m in archive.infolist()))
+            if zipped:
+                raise ValueError("It holds a second archive. Unzip it and name the file inside.")
+            return _open_zip(archive, request, scratch)
+    if start.startswith(b"\xd0\xcf\x11\xe0"):
+        return read_excel(path, request, None)
+    if start.startswith(b"SQLite format 3\0"):
+        return read_geopackage(path, request, scratch)
+    if suffix in (".zip", ".gpkg"):
+        raise damaged(f"it does not begin as a {suffix} file does")
+
+    encoding, notes = find_encoding(path, request.encoding)
+    text = start.decode(encoding, errors="ignore").lstrip("\ufeff \t\r\n")
+    if text.startswith("{"):
+        source = read_geojson(path, request, scratch, encoding)
+    elif text.startswith(("<", "%PDF")) or any(char in text for char in "\0\1\2\3\4"):
+        raise ValueError(f"This format cannot be read. Export the data as {_FORMATS}.")
+    else:
+        source = read_text(path, request, encoding)
+    return replace(source, notes=notes + source.notes)
+
+
+def _open_zip(archive: zipfile.ZipFile, request: Request, scratch: Path) -> Source:
+    # Python stops unzipping a member at its declared size, so this total can be trusted.
+    check_size(sum(member.file_size for member in archive.infolist()), "Unzipped, it would be")
+    members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
+    name, request, notes = _choose_file(list(members), request)
+    chosen = PurePosixPath(name)
+    suffixes = SHAPEFILE if chosen.suffix.lower() in SHAPEFILE else (chosen.suffix.lower(),)
+    stem = name.removesuffix(chosen.suffix).lower()
+    for other, member in members.items():
+        for suffix in suffixes:
+            if other.lower() != stem + suffix:
+                continue
+            # The name written is ours, so a member called ../x cannot leave the folder.
+            try:
+                with archive.open(member) as packed, open(scratch / f"file{suffix}", "wb") as out:
+                    shutil.copyfileobj(packed, out)
+            except RuntimeError as error:
+                raise ValueError(
+                    "It has a password or an unusual compression. Unzip it yourself first."
+                ) from error
+    source = _open_file(scratch / f"file{chosen.suffix.lower()}", request, scratch, zipped=True)
+    return replace(source, notes=notes + source.notes)
+
+
+def _choose_file(names: list[str], request: Request) -> tuple[str, Request, list[str]]:
+    """One data file of a zip or a folder, and what is left to ask of it."""
+    paths = {name: PurePosixPath(name.lower()) for name in names}
+    paths = {
+        name: path
+        for name, path in paths.items()
+        if "__macosx" not in path.parts and not path.name.startswith((".", "~$", "readme"))
+    }
+    data = [name for name, path in paths.items() if path.suffix in _MAPS + _TABLES]
+    # The leftover parts of a shapefile go on, to be told which part is missing.
+    data = data or [name for name, path in paths.items() if path.suffix in SHAPEFILE][:1]
+    if not data:
+        raise ValueError(
+            f"It holds no file that can be read. Export the data as {_FORMATS}, and unzip any "
+            "archive that lies inside another."
+        )
+    if request.layer is not None:
+        wanted = request.layer.lower()
+        meant = [name for name in data if wanted in (paths[name].name, paths[name].stem)]
+        if len(meant) == 1:
+            request = replace(request, layer=meant[0])
+        elif len(data) == 1 and wanted != data[0].lower():
+            return data[0], request, []  # The name is of a sheet or a layer inside it.
+    # Monitors put a .txt or .json of settings beside their maps.
+    name, notes = choose_layer(
+        data, "file", request, lambda name: paths[name].suffix not in (".txt", ".json")
+    )
+    return name, replace(request, layer=None), notes

@@ -1,0 +1,170 @@
+"""Shapefiles, GeoPackages and GeoJSON.
+
+GDAL is given a copy under a plain name. It then cannot touch the original (SQLite writes beside
+a file even to read it), and nothing in the user's path is taken for an address or an archive.
+"""
+
+import re
+import shutil
+import struct
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ofe_teach.fields._read_columns import may_be_needed, roles_in
+from ofe_teach.fields._read_source import (
+    Request,
+    Source,
+    check_rows,
+    check_size,
+    choose_layer,
+    damaged,
+)
+from ofe_teach.fields._read_text import find_encoding
+
+SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+_LINKED_CRS = re.compile(r'"crs"\s*:\s*\{[^}]*"(href|url)"', re.IGNORECASE)
+
+
+def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
+    parts = {
+        other.suffix.lower(): other
+        # An exact match of the name comes last, and so wins.
+        for other in sorted(path.parent.iterdir(), key=lambda other: other.stem == path.stem)
+        if other.stem.lower() == path.stem.lower() and other.suffix.lower() in SHAPEFILE
+    }
+    if lacking := [suffix for suffix in SHAPEFILE[:3] if suffix not in parts]:
+        raise ValueError(
+            f"The shapefile is missing its {' and '.join(lacking)}. A shapefile is several files "
+            "of one name (.shp, .shx, .dbf and .prj): copy or zip them together."
+        )
+    check_size(sum(part.stat().st_size for part in parts.values()), "The shapefile is")
+    _check_whole(parts)
+    for suffix, part in parts.items():
+        if part.parent != scratch:
+            shutil.copyfile(part, scratch / f"file{suffix}")
+    notes = []
+    if ".prj" in parts:  # GDAL ignores one that an editor has saved with a byte-order mark.
+        encoding, _ = find_encoding(parts[".prj"], None)
+        text = parts[".prj"].read_text(encoding).strip()
+        (scratch / "file.prj").write_text(text, "utf-8")
+    with _gdal():
+        try:
+            source = _read_layer(scratch / "file.shp", request, encoding=request.encoding)
+        except UnicodeDecodeError:  # The .cpg says UTF-8, and is wrong.
+            source = _read_layer(scratch / "file.shp", request, encoding="ISO-8859-1")
+    if ".prj" in parts and source.crs is None:
+        notes.append("Its .prj file could not be understood.")
+    return replace(source, notes=notes)
+
+
+def _check_whole(parts: dict[str, Path]) -> None:
+    """Compare each part with the length that it declares: GDAL would read what there is."""
+    counts = {}
+    for suffix in SHAPEFILE[:3]:
+        size = parts[suffix].stat().st_size
+        with parts[suffix].open("rb") as file:
+            start = file.read(32)
+        if len(start) < 32:
+            raise damaged(f"its {suffix} part is empty")
+        if suffix == ".dbf":
+            counts[suffix], header, record = struct.unpack("<IHH", start[4:12])
+            declared = header + counts[suffix] * record
+        else:
+            code, words = struct.unpack(">I20xI", start[:28])
+            if code != 9994:
+                raise damaged(f"its {suffix} part is not part of a shapefile")
+            declared = 2 * words
+            counts[suffix] = (declared - 100) // 8
+        if size < declared:
+            raise damaged(f"its {suffix} part has {size:,} of {declared:,} bytes")
+    if counts[".shx"] != counts[".dbf"]:
+        raise damaged(f"it has {counts['.shx']:,} shapes but {counts['.dbf']:,} rows of values")
+    check_rows(counts[".dbf"])
+
+
+def read_geopackage(path: Path, request: Request, scratch: Path) -> Source:
+    import pyogrio
+
+    copy = scratch / "copy.gpkg"
+    shutil.copyfile(path, copy)
+    if (edits := path.with_name(path.name + "-wal")).is_file():  # It is still open in a GIS.
+        check_size(edits.stat().st_size, "Its file of recent edits is")
+        shutil.copyfile(edits, scratch / "copy.gpkg-wal")
+
+    def suits(layer: str) -> bool:
+        return request.role in roles_in(pyogrio.read_info(copy, layer=layer)["fields"], request)
+
+    with _gdal():
+        layers = [name for name, _ in pyogrio.list_layers(copy) if name != "layer_styles"]
+        if not layers:
+            raise ValueError("It holds no layer of points or polygons. Export it again.")
+        layer, notes = choose_layer(layers, "layer", request, suits)
+        return replace(_read_layer(copy, request, layer=layer), notes=notes)
+
+
+def read_geojson(path: Path, request: Request, scratch: Path, encoding: str) -> Source:
+    copy = scratch / "copy.geojson"
+    with path.open(encoding=encoding) as file, copy.open("w", encoding="utf-8") as out:
+        tail = ""
+        while block := file.read(1 << 20):
+            if _LINKED_CRS.search(tail + block):  # GDAL would fetch it.
+                raise ValueError(
+                    "Its coordinate system is a link, which is not followed. Delete the file's "
+                    f"'crs' entry and set {request.option('crs')}=."
+                )
+            out.write(block.lstrip("\ufeff"))
+            tail = block[-1000:]
+    with _gdal():
+        # The prefix keeps GDAL from trying its other JSON formats.
+        return _read_layer(f"GeoJSON:{copy}", request, peek=False)
+
+
+@contextmanager
+def _gdal() -> Iterator[None]:
+    from pyogrio.errors import DataLayerError, DataSourceError
+
+    try:
+        with warnings.catch_warnings():
+            # GDAL's remarks on ring order, heights and the like; the values are checked later.
+            warnings.filterwarnings("ignore", module="pyogrio")
+            yield
+    except (DataSourceError, DataLayerError) as error:
+        raise damaged("it does not open as a map of points or polygons") from error
+
+
+def _read_layer(path: Path | str, request: Request, peek: bool = True, **options: Any) -> Source:
+    """``peek`` at the column names first, unless that means parsing the whole file twice."""
+    import pyogrio
+    import shapely
+
+    if peek:
+        info = pyogrio.read_info(path, **options)
+        check_rows(info["features"])
+        header = list(info["fields"])
+        options["columns"] = [name for name in header if may_be_needed(name, request)]
+    meta, _, shapes, values = pyogrio.raw.read(
+        path, force_2d=True, datetime_as_string=True, **options
+    )
+    if not peek:
+        header = list(meta["fields"])
+    count = len(shapes) if shapes is not None else len(values[0]) if len(values) else 0
+    check_rows(count)
+    if count == 0:
+        raise ValueError("The file is empty: it has no points or polygons. Export it again.")
+    columns = {
+        header.index(name): column
+        for name, column in zip(meta["fields"], values, strict=True)
+        if may_be_needed(name, request)
+    }
+    geometry = None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix")
+    if geometry is not None and shapely.is_missing(geometry).all():
+        geometry = None  # The positions may be in columns.
+    table = pd.DataFrame(columns, index=np.arange(1, count + 1))
+    return Source(header, table, geometry, meta["crs"])

@@ -1,0 +1,94 @@
+"""What is asked of one of the user's files, what it gives back, and how large it may be."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+from numpy.typing import NDArray
+
+MAX_BYTES = 1_000_000_000  # On disk, and again once unzipped.
+MAX_WORKBOOK_BYTES = 250_000_000  # Unzipped. Lower, since a workbook is slow to read.
+MAX_ROWS = 2_000_000
+
+
+@dataclass(frozen=True)
+class Request:
+    """The user's options for one file. ``role`` is "yield" or "rate": what the file is for."""
+
+    role: str
+    named: tuple[str, ...] = ()
+    layer: str | None = None
+    encoding: str | None = None
+
+    def option(self, name: str) -> str:
+        """What ``read_trial`` calls this option for this file."""
+        return name if self.role == "yield" else f"applied_{name}"
+
+
+@dataclass(frozen=True)
+class Source:
+    """One table as it was saved.
+
+    ``header`` names every column. ``table`` holds only those that may be needed, labelled by their
+    place in the header, and its index is the row number that the user would see.
+    """
+
+    header: list[str]
+    table: pd.DataFrame
+    geometry: NDArray[Any] | None = None
+    crs: str | None = None
+    delimiter: str | None = None
+    notes: list[str] = field(default_factory=list)
+
+
+def quoted(text: object) -> str:
+    """The user's text, short and with control characters spelled out, for use in a message."""
+    text = str(text)
+    return repr(text if len(text) <= 70 else text[:67] + "...")
+
+
+def listed(names: Iterable[object], most: int = 45) -> str:
+    shown = [quoted(name) for name in names]
+    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def damaged(detail: str) -> ValueError:
+    return ValueError(f"The file is cut short or damaged: {detail}. Copy or export it again.")
+
+
+def check_size(size: int, what: str, limit: int | None = None) -> None:
+    limit = limit or MAX_BYTES
+    if size > limit:
+        raise ValueError(
+            f"{what} {size / 1e6:,.0f} MB, over the limit of {limit / 1e6:,.0f} MB. Export one "
+            "field and one season as CSV, with only the position, yield and rate columns."
+        )
+
+
+def check_rows(count: int) -> None:
+    if count > MAX_ROWS:
+        raise ValueError(
+            f"It has more rows than the limit of {MAX_ROWS:,}. Export one field and one season."
+        )
+
+
+def choose_layer(
+    names: Sequence[str], kind: str, request: Request, suits: Callable[[str], bool]
+) -> tuple[str, list[str]]:
+    """The sheet, layer or file that the user named, or else the only one that suits, and a note."""
+    if request.layer is not None:
+        found = [name for name in names if name == request.layer] or [
+            name for name in names if name.strip().lower() == request.layer.strip().lower()
+        ]
+        problem = f"No {kind} is called {quoted(request.layer)}."
+    else:
+        found = list(names) if len(names) == 1 else [name for name in names if suits(name)]
+        problem = f"Cannot tell which {kind} holds the {request.role}."
+    if len(found) != 1:
+        raise ValueError(f"{problem} Set {request.option('layer')}= to one of {listed(names)}.")
+    return found[0], [f"Read the {kind} {quoted(found[0])}, of {len(names)}."] if names[1:] else []

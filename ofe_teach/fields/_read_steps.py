@@ -1,0 +1,139 @@
+"""The steps of ``read_trial``: open each file, reach metres, join, and account for every row."""
+
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+from numpy.typing import NDArray
+
+from ofe_teach.fields import _read_join as joining
+from ofe_teach.fields._read_crs import Points, describe, metric, project
+from ofe_teach.fields._read_source import counted, quoted
+from ofe_teach.fields._read_survey import Survey
+
+
+@contextmanager
+def about(path: Path) -> Iterator[None]:
+    """Start any refusal with the name of the file that it concerns."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{quoted(path.name)}: {error}") from error.__cause__
+
+
+def plain_name(path: Path) -> str:
+    """A file's name as a label, without the characters that a figure or a sheet would act on."""
+    return " ".join(re.sub(r"[^\w.,() -]", " ", path.stem).split()).lstrip("- ") or "Trial"
+
+
+def in_metres(survey: Survey) -> tuple[Points, Any, str]:
+    """The positions in true metres (NaN if unusable), their coordinate system, and a note."""
+    own, crs = survey.place.crs, metric(survey.place)
+    points = np.full_like(survey.points, np.nan)
+    points[survey.placed] = project(survey.points[survey.placed], own, crs)
+    if own is None or crs is None:
+        return points, None, "Positions are metres on your own grid, with no place on a map."
+    origin = "" if crs == own else f", projected from {describe(own)}"
+    note = f"The field lies at {survey.place}; x and y are metres in {describe(crs)}{origin}."
+    return points, crs, note
+
+
+def join_applied(
+    harvest: Survey,
+    points: Points,
+    crs: Any,
+    applied: Survey,
+    rates: NDArray[np.float64],
+    max_distance: float | None,
+    hole_rate: float | None,
+) -> tuple[NDArray[np.float64], NDArray[Any], list[str]]:
+    """The rate at each of the harvest's points, the reason where there is none, and notes."""
+    if (crs is None) != (applied.place.crs is None):
+        raise ValueError(
+            "A local grid cannot be matched with a map. Give both files' real systems in crs= and "
+            "applied_crs=, or set both to 'local'."
+        )
+    apart = ValueError(
+        f"It does not overlap the yield file: it lies at {applied.place}, and the yield at "
+        f"{harvest.place}. Check that both are of one field, that crs= and applied_crs= are right, "
+        "and that east and north are not swapped in one of them."
+    )
+    records = project(applied.points[applied.placed], applied.place.crs, crs)
+    if not np.isfinite(records).all():
+        raise apart
+    if applied.polygons is None:
+        reach = joining.usual_reach(records) if max_distance is None else max_distance
+        cover = joining.point_cover(records, reach)
+        bounds = np.r_[records.min(axis=0), records.max(axis=0)]
+        notes = [
+            f"Each yield point took the rate of the nearest as-applied point within {reach:.1f} m"
+            + (" (from their spacing; see max_distance=)." if max_distance is None else ".")
+        ]
+    else:
+        polygons = shapely.transform(
+            applied.polygons[applied.placed], lambda xy: project(xy, applied.place.crs, crs)
+        )
+        cover = joining.polygon_cover(polygons, max_distance or 0)
+        bounds = shapely.total_bounds(polygons)
+        nearest = f", or of the nearest within {max_distance:g} m" if max_distance else ""
+        notes = [f"Each yield point took the rate of the polygon that it lies in{nearest}."]
+    if lost := int((~applied.placed | np.isnan(rates)).sum()):
+        notes.append(f"Found no position or no rate in {counted(lost, 'as-applied row')}.")
+
+    rate, reasons, placed = np.full(len(points), np.nan), harvest.reasons.copy(), harvest.placed
+    rate[placed], reasons[placed], averaged = joining.join(
+        points[placed], cover, rates[applied.placed], bounds
+    )
+    if np.isnan(rate).all() and (reasons == joining.CONFLICT).any():
+        raise ValueError(
+            "It gives conflicting rates wherever it meets the yield. It may hold several products "
+            "or applications: export one."
+        )
+    if np.isnan(rate).all():
+        raise apart
+    if averaged:
+        notes.append(
+            f"Averaged overlapping rates that nearly agree at {counted(averaged, 'point')}."
+        )
+    if (holes := reasons == joining.HOLE).any():
+        found = f"{counted(holes.sum(), 'point')} in holes in the as-applied map"
+        if hole_rate is None:
+            notes.append(f"Found {found}. If those are untreated plots, set hole_rate=0.")
+        else:
+            rate[holes], reasons[holes] = hole_rate, ""
+            notes.append(f"Gave your hole_rate of {hole_rate:g} to {found}.")
+    elif hole_rate is not None:
+        notes.append("No yield point lies in a hole in the as-applied map: hole_rate is unused.")
+    return rate, reasons, notes
+
+
+def choose_unit(role: str, stated: str | None, in_header: str) -> tuple[str, str]:
+    """The label of the yield or the rate, and a note."""
+    if stated:
+        differs = (
+            in_header and stated.replace(" ", "").lower() != in_header.replace(" ", "").lower()
+        )
+        clash = (
+            f" CHECK: the header says {in_header}, and nothing was converted." if differs else ""
+        )
+        return stated, f"The {role} is in {stated}, as you stated.{clash}"
+    if in_header:
+        return in_header, f"The {role} is in {in_header}, as its header says."
+    return "", f"The {role} has no stated unit; set {role}_unit= to label it."
+
+
+def tally(table: pd.DataFrame, reasons: Sequence[str] | NDArray[Any]) -> str:
+    counts = pd.Series(reasons).value_counts()
+    kept = table[np.asarray(reasons) == ""]
+    blank = int(kept["crop_yield"].isna().sum())
+    aside = "; ".join(f"{reason}: {count:,}" for reason, count in counts.drop("").items())
+    return (
+        f"Kept {len(kept):,} of {counted(len(table), 'row')}"
+        + (f", {blank:,} of them with no yield." if blank else ".")
+        + (f" The rest are in trial.dropped ({aside})." if aside else "")
+    )
