@@ -1,0 +1,233 @@
+"""Fit the layered model to one date, and ask questions of the result."""
+
+import time
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import arviz as az
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
+
+from ofe_teach import sampling
+from ofe_teach._messages import ProgressLine
+from ofe_teach.layered import _gibbs, _priors, _problem
+from ofe_teach.layered._layers import Layers
+from ofe_teach.layered._priors import Priors
+
+_MAX_BYTES = 1e9
+_DIMS = {
+    "beta": ["term", "treatment"],
+    "curve": ["depth", "treatment"],
+    "field": ["depth", "site"],
+    "sigma": ["depth"],
+    "tau": ["depth"],
+}
+_GLOBAL = ["beta", "sigma", "tau", "rho"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """The posterior of a layered model, as ``layered.fit`` returns it.
+
+    ``idata.posterior`` holds ``curve`` (each treatment's mean at each depth), its coefficients
+    ``beta``, the CAR ``field`` (the paper's ψ), each layer's ``sigma`` and ``tau``, and ``rho``
+    unless the fields are intrinsic. ``idata.constant_data`` holds the ``neighbours`` used.
+    """
+
+    idata: xr.DataTree
+    priors: Priors
+    convergence: sampling.Convergence
+    _problem: _problem.Problem
+
+    @property
+    def converged(self) -> bool:
+        """True only if every β, σ, τ and ρ has R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        return self.convergence.converged
+
+    def __repr__(self) -> str:
+        problem, knots = self._problem, self._problem.knots
+        depths, sites = problem.readings.shape
+        curves = "a mean for each depth" if knots is None else "straight lines"
+        if knots:
+            curves = f"splines that bend at {', '.join(f'{knot:g}' for knot in knots)}"
+        return (
+            f"{'Intrinsic' if problem.intrinsic else 'Proper'} CAR layers, {sites} sites × "
+            f"{depths} depths ({np.isnan(problem.readings).sum()} readings missing); "
+            f"{problem.dummies.shape[1]} treatments, with {curves}\n{self.convergence}"
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """Every β, σ, τ and ρ, with 95% equal-tailed intervals, R-hat and bulk ESS."""
+        posterior, rows = self.idata["posterior"], {}
+        for name in filter(posterior.data_vars.__contains__, _GLOBAL):
+            values = posterior[name]
+            for place in np.ndindex(values.shape[2:]):
+                one = values[:, :, *place]
+                labels = ", ".join(_label(one[dim].item()) for dim in values.dims[2:])
+                draws = one.to_numpy()
+                checks = float(az.rhat(draws)), float(az.ess(draws, method="bulk"))
+                quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
+                row = [draws.mean(), draws.std(ddof=1), *quantiles, *checks]
+                rows[f"{name}[{labels}]" if labels else name] = row
+        columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
+        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+    def fitted(self) -> xr.DataArray:
+        """Draws of curve plus field, as (chain, draw, depth, site), missing readings included."""
+        posterior = self.idata["posterior"]
+        curves = posterior["curve"].to_numpy()[..., self._problem.dummies.argmax(axis=1)]
+        return (posterior["field"] + curves).rename("fitted")
+
+    def contrast(self, first: Any, second: Any) -> xr.DataArray:
+        """Draws of one treatment's curve less another's, as (chain, draw, depth).
+
+        Either may be a list of treatments, which are averaged with equal weights.
+        """
+        curve = self.idata["posterior"]["curve"]
+        known, means = curve["treatment"].to_numpy().tolist(), []
+        for group in (first, second):
+            names = list(group) if pd.api.types.is_list_like(group) else [group]
+            if not names or any(name not in known for name in names):
+                raise ValueError(f"Choose one or more treatments from {known}; got {group!r}.")
+            means.append(curve.sel(treatment=names).mean("treatment"))
+        return (means[0] - means[1]).rename("contrast")
+
+    def deepest_slope(self) -> xr.DataArray:
+        """Draws of each curve's last slope, per unit of depth, as (chain, draw, treatment)."""
+        if self._problem.knots is None:
+            raise ValueError("Only a spline has segments. Fit with knots=[...], or knots=[].")
+        beta = self.idata["posterior"]["beta"]
+        return beta.isel(term=slice(1, None)).sum("term").rename("slope")
+
+    def dic(self, marginal: bool = False) -> pd.Series:
+        """The ``mean_deviance``, the effective number of parameters ``p_d``, and their sum ``dic``.
+
+        By default the fields count as parameters, as in the paper. With ``marginal=True`` they are
+        integrated out, which depends far less on how a layer is split into field and noise. The
+        plug-in deviance uses the posterior means of β, the fields, σ, τ and ρ.
+        """
+        posterior, problem = self.idata["posterior"], self._problem
+        means = posterior.to_dataset().mean(("chain", "draw"))
+        sigma = means["sigma"].to_numpy()
+        if marginal:
+            layers = Layers(problem)
+            ratio = (means["tau"].to_numpy() / sigma) ** 2
+            factor = layers.factor(ratio[None], np.array([float(means.get("rho", 1))]))
+            squares = layers.squares(factor, layers.residuals(means["beta"].to_numpy()[None]))
+            at_mean = layers.deviance(factor, squares, sigma**2).item()
+            mean = float(self.idata["sample_stats"]["marginal_deviance"].mean())
+        else:
+            seen, curves = np.isfinite(problem.readings), posterior["curve"].to_numpy()
+            fields, sigmas = posterior["field"].to_numpy(), posterior["sigma"].to_numpy()
+
+            def deviance(curve: np.ndarray, field: np.ndarray, sigma: np.ndarray) -> float:
+                errors = (problem.readings - curve @ problem.dummies.T - field) / sigma[:, None]
+                return (errors**2 + np.log(2 * np.pi * sigma[:, None] ** 2))[seen].sum()
+
+            at_mean = deviance(means["curve"].to_numpy(), means["field"].to_numpy(), sigma)
+            draws = np.ndindex(sigmas.shape[:2])
+            mean = float(np.mean([deviance(curves[k], fields[k], sigmas[k]) for k in draws]))
+        return pd.Series({"mean_deviance": mean, "p_d": mean - at_mean, "dic": 2 * mean - at_mean})
+
+
+def fit(
+    table: pd.DataFrame,
+    response: str = "water",
+    *,
+    knots: ArrayLike | None = None,
+    car: Literal["proper", "intrinsic"] = "proper",
+    neighbours: Any = None,
+    site: str = "site",
+    depth: str = "depth",
+    treatment: str = "treatment",
+    priors: Priors | None = None,
+    draws: int = 1000,
+    tune: int = 200,
+    chains: int = 4,
+    seed: int = 1,
+) -> Fit:
+    """Fit a curve over depth for each treatment, with a CAR field and noise in each layer.
+
+    Layers are independent given the curves. If a core that is wet in one layer tends to be wet in
+    the next, intervals for anything pooled over depths are too narrow: lesson 09 shows a check.
+
+    Parameters
+    ----------
+    table
+        One date, with one row for each site and depth, in any order. A reading that is NaN or has
+        no row is predicted.
+    response, site, depth, treatment
+        Names of its columns.
+    knots
+        Depths at which the curves may bend, in the table's units; ``[]`` gives straight lines.
+        The default is the saturated model, with a separate mean at every depth.
+    car
+        A proper field has precision (D − ρW)/τ². An intrinsic one has ρ = 1, and sums to zero over
+        each separate piece of the graph.
+    neighbours
+        A libpysal Graph whose ids are the sites, or a 0/1 matrix in their sorted order. By default
+        columns ``x`` and ``y`` give the Gabriel graph, which on a lattice is the rook's.
+    priors
+        Scaled to the data by default. See ``Priors``.
+
+    Examples
+    --------
+    >>> from ofe_teach import layered
+    >>> result = fit(layered.simulate(rows=3).data.query("depth > 240"), knots=[])
+    >>> dict(result.contrast([1, 2, 3], [5, 6]).sizes)
+    {'chain': 4, 'draw': 1000, 'depth': 3}
+    """
+    if car not in ("proper", "intrinsic"):
+        raise ValueError(f"car must be 'proper' or 'intrinsic', not {car!r}.")
+    sampling._check_settings(draws, tune, chains, 0.5, seed)
+    columns = {"response": response, "site": site, "depth": depth, "treatment": treatment}
+    problem = _problem.read(table, columns, knots, neighbours, car == "intrinsic")
+    priors = _priors.scaled(problem) if priors is None else _priors.checked(priors, problem)
+
+    began, progress = time.perf_counter(), ProgressLine()
+    with threadpool_limits(1):
+        layers = Layers(problem)
+        _check_memory(layers, draws, chains)
+        kept = _gibbs.sample(layers, priors, draws, tune, chains, seed, progress)
+    seconds = time.perf_counter() - began
+    progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.1f} s.", last=True)
+
+    # A Gibbs sampler cannot diverge, but the course's report of convergence counts divergences.
+    stats = {
+        "marginal_deviance": kept.pop("deviance"),
+        "diverging": np.zeros((chains, draws), bool),
+    }
+    kept["curve"] = problem.basis @ kept["beta"]
+    groups = {"posterior": kept, "sample_stats": stats}
+    idata = az.from_dict(groups, coords=problem.coords, dims=_DIMS)
+    sites, depths = problem.coords["site"], problem.coords["depth"]
+    idata["observed_data"] = xr.Dataset(
+        {"reading": (("depth", "site"), problem.readings)}, {"depth": depths, "site": sites}
+    )
+    idata["constant_data"] = xr.Dataset(
+        {"neighbours": (("site", "other"), problem.adjacency.toarray() > 0)},
+        {"site": sites, "other": sites},
+    )
+    idata.attrs["sampling_seconds"] = seconds
+
+    convergence = sampling.convergence(idata, [name for name in _GLOBAL if name in kept])
+    sampling._warn(convergence)
+    return Fit(idata, priors, convergence, problem)
+
+
+def _label(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
+
+
+def _check_memory(layers: Layers, draws: int, chains: int) -> None:
+    depths, (sites, treatments) = len(layers.count), layers.dummies.shape
+    stored = draws * (4 * sites + 16 * treatments)
+    working = 24 * sites * (layers.links.shape[1] + treatments + len(layers.pieces))
+    if (size := chains * depths * (stored + working)) > _MAX_BYTES:
+        raise ValueError(
+            f"This fit would take {size / 1e9:.1f} GB, and the limit is {_MAX_BYTES / 1e9:.0f} GB. "
+            "Use fewer draws, depths or sites, or fewer neighbours for each site."
+        )

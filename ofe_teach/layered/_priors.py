@@ -1,0 +1,86 @@
+"""The paper's families of priors, with scales taken from the data because it gives none."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ofe_teach.layered._problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Priors:
+    """Priors of the layered model. To change them, pass ``dataclasses.replace(fit.priors, ...)``.
+
+    Attributes
+    ----------
+    beta_mean, beta_sd
+        Normal prior of each term of a curve, the same for every treatment.
+    sigma, tau
+        A guess for each layer, and 1/σ² ~ Gamma(df/2, rate df·guess²/2); likewise for τ.
+    df
+        The number of readings that each guess is worth.
+    rho
+        The two parameters of a Beta prior, so ρ lies between 0 and 1.
+
+    Examples
+    --------
+    >>> Priors([30, 0], [50, 1], sigma=[1, 1, 2], tau=[2, 2, 4]).rho
+    (1.0, 1.0)
+    """
+
+    beta_mean: np.ndarray
+    beta_sd: np.ndarray
+    sigma: np.ndarray
+    tau: np.ndarray
+    df: float = 2.0
+    rho: tuple[float, float] = (1.0, 1.0)
+
+    def __post_init__(self) -> None:
+        for name in ("beta_mean", "beta_sd", "sigma", "tau"):
+            object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
+        if np.shape(self.rho) != (2,):
+            raise ValueError("The prior's rho is a Beta's two parameters, such as (1, 1).")
+        for name in ("beta_sd", "sigma", "tau", "df", "rho"):
+            values = np.asarray(getattr(self, name), dtype=float)
+            if not (np.isfinite(values) & (values > 0)).all():
+                raise ValueError(f"The prior's {name} must be positive and finite; got {values}.")
+        if not np.isfinite(self.beta_mean).all():
+            raise ValueError(f"The prior's beta_mean must be finite; got {self.beta_mean}.")
+
+
+def scaled(problem: Problem) -> Priors:
+    """Wide priors for the curves, and a guess that noise and field are each a third of an SD."""
+    readings, dummies = problem.readings, problem.dummies
+    seen = np.isfinite(readings)
+    counts = seen @ dummies
+    means = np.nan_to_num(readings) @ dummies / np.maximum(counts, 1)
+    squares = np.nansum((readings - means @ dummies.T) ** 2, axis=1)
+    spread = np.sqrt(squares / np.maximum((counts - 1).clip(0).sum(axis=1), 1))
+    if (flat := spread <= 1e-10 * np.nanmax(abs(readings))).any():
+        raise ValueError(
+            f"At depth {problem.coords['depth'][flat][0]:g} no two readings of one treatment "
+            "differ, so the noise cannot be measured. Drop that layer, or add replicate sites."
+        )
+    terms = problem.basis.shape[1]
+    is_level = np.ones(terms) if problem.knots is None else np.arange(terms) == 0
+    return Priors(
+        beta_mean=np.nanmean(readings) * is_level,
+        beta_sd=10 * np.nanstd(readings) / problem.basis.max(axis=0),
+        sigma=spread / 3,
+        # Given its n neighbours, a site's field has SD τ/√n.
+        tau=spread / 3 * np.sqrt(problem.adjacency.sum(axis=1).mean()),
+    )
+
+
+def checked(priors: Priors, problem: Problem) -> Priors:
+    """The reader's own priors, if they are of this problem's size."""
+    depths, terms = problem.basis.shape
+    sizes = {"beta_mean": terms, "beta_sd": terms, "sigma": depths, "tau": depths}
+    if not isinstance(priors, Priors) or any(
+        getattr(priors, name).shape != (size,) for name, size in sizes.items()
+    ):
+        raise ValueError(
+            f"priors must be a layered.Priors with these numbers of values: {sizes}. Start from "
+            "the .priors of a fit with the same knots."
+        )
+    return priors
