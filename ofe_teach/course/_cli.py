@@ -95,11 +95,13 @@ def _run(names: Sequence[str], folder: Path) -> int:
 
     from ofe_teach.course import _pages, _runner
 
-    for lesson, page in zip(lessons, _pages.prepare(lessons, folder), strict=True):
+    pages = _pages.prepare(lessons, folder)
+    for lesson, page in zip(lessons, pages, strict=True):
         print(f"{lesson.stem}: ", end="", flush=True)
         notebook = nbformat.read(lesson, as_version=4)
         run = _runner.execute(notebook)
-        _pages.write(notebook, page)
+        _pages.write(notebook, page, coming=pages)
+        _pages.write_index(folder)
         verdict = "FAILED after" if run.error else "ran in"
         print(f"{verdict} {run.seconds:.0f} s, peak memory {run.peak_bytes / 1e9:.2f} GB: {page}")
         for notice in sorted(run.notices & _NOTICES.keys()):
@@ -107,6 +109,7 @@ def _run(names: Sequence[str], folder: Path) -> int:
         if run.error:
             failures += 1
             print(f"  {run.error}", file=sys.stderr)
+    print(f"The list of lessons is {_pages.index(folder)}")
     return int(failures > 0)
 
 

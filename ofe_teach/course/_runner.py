@@ -1,10 +1,9 @@
 """Run a notebook in a fresh kernel, and measure its time and memory."""
 
 import contextlib
-import itertools
 import tempfile
-import threading
 import time
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
 
 import psutil
@@ -43,33 +42,48 @@ def execute(notebook: NotebookNode) -> Run:
     client = NotebookClient(
         notebook, kernel_name="python3", kernel_manager_class=_ThisPython, timeout=None
     )
-    done, peak, error = threading.Event(), 0, None
-
-    def watch_memory() -> None:
-        nonlocal peak
-        family: list[psutil.Process] = []
-        for tick in itertools.count():
-            if done.wait(0.1):
-                return
-            pid = getattr(getattr(client.km, "provisioner", None), "pid", None)
-            with contextlib.suppress(psutil.Error):
-                if pid and tick % 10 == 0:  # Looking for children is slow, and shares the core.
-                    family = [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)]
-                alive = filter(psutil.Process.is_running, family)
-                peak = max(peak, sum(process.memory_info().rss for process in alive))
-
-    began = time.perf_counter()
-    threading.Thread(target=watch_memory, daemon=True).start()
-    with tempfile.TemporaryDirectory() as scratch:  # Files that a lesson writes land here.
+    began, peak, error = time.perf_counter(), 0, None
+    # Files that a lesson writes land in `scratch`. On the main thread nbclient would swallow
+    # Ctrl-C, and report a dead kernel.
+    with (
+        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
+        ThreadPoolExecutor(1) as thread,
+    ):
+        running = thread.submit(client.execute, cwd=scratch)
         try:
-            client.execute(cwd=scratch)
+            peak = _peak_memory(client, running)
+            running.result()
         except CellExecutionError as failure:
             error = f"cell {client.code_cells_executed} raised {failure.ename}: {failure.evalue}"
         except DeadKernelError:
             error = "the kernel died, perhaps for lack of memory. Close other notebooks and retry."
         finally:
-            done.set()
+            while wait([running], 0.1).not_done:  # Interrupted, perhaps before the kernel began.
+                for process in _family(client):
+                    with contextlib.suppress(psutil.Error):
+                        process.kill()
 
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     notices = {output.get("metadata", {}).get("ofe_teach_notice") for output in outputs}
     return Run(time.perf_counter() - began, peak, error, frozenset(notices - {None}))
+
+
+def _family(client: NotebookClient) -> list[psutil.Process]:
+    """The kernel and its children."""
+    pid = getattr(getattr(client.km, "provisioner", None), "pid", None)
+    try:
+        return [psutil.Process(pid), *psutil.Process(pid).children(recursive=True)] if pid else []
+    except psutil.Error:
+        return []
+
+
+def _peak_memory(client: NotebookClient, running: Future[NotebookNode]) -> int:
+    peak, ticks, family = 0, 0, _family(client)
+    while wait([running], 0.1).not_done:
+        if ticks % 10 == 0 or not family:  # Looking for children is slow, and shares the core.
+            family = _family(client)
+        ticks += 1
+        with contextlib.suppress(psutil.Error):
+            alive = filter(psutil.Process.is_running, family)
+            peak = max(peak, sum(process.memory_info().rss for process in alive))
+    return peak

@@ -1,9 +1,13 @@
 """One look for the whole course."""
 
-from typing import Protocol
+from typing import Any, Protocol
 
 import matplotlib as mpl
+import matplotlib.pyplot as plt
 import seaborn as sns
+
+from ofe_teach._messages import _in_notebook
+from ofe_teach.plots._alt_text import describe
 
 
 class _Data(Protocol):
@@ -13,6 +17,8 @@ class _Data(Protocol):
 
 def use_style() -> None:
     """Set Matplotlib to the course's style, with a palette that is safe for colour blindness."""
+    if _in_notebook():
+        _describe_figures()
     sns.set_theme(style="ticks", palette="colorblind", font_scale=0.9)
     mpl.rcParams.update(
         {
@@ -28,6 +34,17 @@ def use_style() -> None:
             "legend.frameon": False,
         }
     )
+
+
+def _describe_figures() -> None:
+    """Save each figure with a description, which its web page uses as alt text."""
+    from IPython.core.getipython import get_ipython
+
+    figure = plt.figure()  # The first figure resets the formatters, so it must come before ours.
+    plt.close(figure)
+    shell: Any = get_ipython()
+    plain = shell.display_formatter.formatters["text/plain"]
+    plain.for_type(type(figure), lambda figure, printer, _: printer.text(describe(figure)))
 
 
 def titled(text: str, trial: _Data) -> str:

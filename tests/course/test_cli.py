@@ -6,8 +6,10 @@ import sys
 import time
 
 import nbformat
+import psutil
 import pytest
 import requests
+from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 
 from ofe_teach import _resources, datasets
@@ -19,9 +21,10 @@ from ofe_teach.course._cli import main
 def short_course(monkeypatch, tmp_path):
     folder = tmp_path / "lessons"
     folder.mkdir()
-    link = new_markdown_cell("[next](02_broken.ipynb)")
+    link = new_markdown_cell("# Rain & <sun>\n\n[back](01_fine.ipynb) [next](02_broken.ipynb)")
     lessons = {
-        "01_fine": "from ofe_teach import datasets\ndatasets.las_rosas()\nprint(6 * 7)",
+        "01_fine": "from ofe_teach import datasets, plots\nplots.use_style()\nprint(6 * 7)\n"
+        "plots.field_map(datasets.las_rosas(), title='\"Top\" <b>paddock');",
         "02_broken": "1 / 0",
     }
     for name, code in lessons.items():
@@ -75,9 +78,62 @@ def test_run_writes_a_page_and_says_when_data_are_simulated(
 ):
     assert main(["run", "1", "--out", "pages"]) == 0
     page = (tmp_path / "pages" / "01_fine.html").read_text(encoding="utf-8")
-    assert "<pre>42" in page and "SIMULATED" in page and 'href="02_broken.html"' in page
+    assert "<pre>42" in page and "SIMULATED" in page
     out = capsys.readouterr().out
     assert "SIMULATED" in out and float(out.split("peak memory ")[1].split()[0]) > 0.05
+
+
+def test_the_site_has_an_index_links_that_work_and_alt_text(short_course, no_data, tmp_path):
+    def read(name):
+        return BeautifulSoup((tmp_path / "site" / name).read_text(encoding="utf-8"), "html.parser")
+
+    def links(name):
+        return {a["href"] for a in read(name).select("a[href]") if a["href"][0] != "#"}
+
+    main(["run", "01", "--out", "site"])
+    assert links("01_fine.html") == {"index.html", "01_fine.html", "index.html#02_broken"}
+    assert links("index.html") == {"01_fine.html"}
+    assert "Rain & <sun> (not here yet" in read("index.html").find(id="02_broken").text
+    assert [image["alt"] for image in read("01_fine.html").select("img")] == [
+        'Figure. "Top" <b>paddock (SIMULATED): Across (m) against Along the strips (m); '
+        "colour shows quintal/ha"
+    ]
+
+    main(["run", "02", "--out", "site"])
+    assert links("index.html") == {"01_fine.html", "02_broken.html"}
+    assert links("02_broken.html") == {"index.html", "01_fine.html", "02_broken.html"}
+
+
+def test_a_folder_keeps_its_own_home_page(short_course, tmp_path):
+    (tmp_path / "index.html").write_text("mine")
+    main(["run", "02", "--out", "."])
+    assert (tmp_path / "index.html").read_text() == "mine"
+    assert 'href="02_broken.html"' in (tmp_path / "lessons.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.skipif(os.name == "nt", reason="interrupts with a POSIX signal")
+def test_ctrl_c_stops_the_run_and_leaves_no_process(tmp_path):
+    started = tmp_path / "started"
+    stubborn = (
+        "import signal, subprocess, sys, time\nsignal.signal(signal.SIGINT, signal.SIG_IGN)\n"
+        "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)'])\n"
+        f"open({str(started)!r}, 'w').close()\ntime.sleep(600)"
+    )
+    for name in ("01_long", "02_longer"):
+        nbformat.write(new_notebook(cells=[new_code_cell(stubborn)]), tmp_path / f"{name}.ipynb")
+    script = (
+        "import pathlib, signal; signal.signal(signal.SIGINT, signal.default_int_handler); "
+        "from ofe_teach import _resources; _resources.NOTEBOOKS = pathlib.Path(); "
+        "from ofe_teach.course._cli import main; raise SystemExit(main(['run']))"
+    )
+    run = psutil.Popen([sys.executable, "-c", script], cwd=tmp_path)
+    while not started.exists():
+        assert run.poll() is None
+        time.sleep(0.1)
+    family = run.children(recursive=True)
+    run.send_signal(signal.SIGINT)
+    assert run.wait(60) == 130 and len(family) >= 2
+    assert all(p.status() == psutil.STATUS_ZOMBIE for p in psutil.wait_procs(family, 3)[1])
 
 
 def test_a_failing_cell_fails_the_run_and_the_rest_still_run(short_course, capsys):
