@@ -80,6 +80,10 @@ def fit(
             f"This model has {len(model.scales)} unknown SDs, and integration={integration!r} "
             f"takes at most {_MOST_SDS[integration]}. {remedy}"
         )
+    if start is not None and not isinstance(start, Mapping | pd.Series):
+        raise ValueError(
+            "Give the start's SDs by name, as in {'noise': 10}, or another fit's mode."
+        )
     given: dict[str, Any] = {} if start is None else dict(start)
     for value in given.values():
         check_spread(value, None)
@@ -111,57 +115,45 @@ def _explore(model: Model, first: Array, rule: str) -> Fit:
         best = max(best, at, key=lambda each: each.log_density)
         return at.log_density, at.gradient()
 
-    found: dict[tuple[float, ...], tuple[float, Array, Array]] = {}
-
-    def drop(z: Array) -> float:
-        """How far the log density at z lies below the mode's."""
-        at = _approximate(model, mode + axes @ z, peak)
-        if at.log_density > peak.log_density + 0.1:
+    def drop(step: Array) -> float:
+        fall = best.log_density - _approximate(model, best.log_sds + step, best).log_density
+        if fall < -0.1:
             raise _integration.Failure("the posterior of the SDs has a second, higher peak")
-        found[tuple(z)] = _summarise(at)
-        return peak.log_density - at.log_density
+        return fall
 
-    dimensions, problem = len(first), None
-    mode, axes, peak = first, np.eye(dimensions), best
-    design = _integration.mode_only(dimensions)
     try:
-        if dimensions:
-            mode = _integration.find_mode(evaluate, first)
-            axes, peak = _integration.standardise(evaluate, mode), approximate(model, mode)
-        if dimensions and rule != "mode":
-            most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
-            rule, design = _lay_out(drop, dimensions, rule, most)
-        else:
-            rule, found[(0.0,) * dimensions] = "mode", _summarise(peak)
+        axes = np.empty((0, 0))
+        if len(first):
+            _integration.climb(evaluate, first)
+            axes = _integration.standardise(evaluate, best.log_sds)
+        most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
+        return _integrate(best, _lay_out(drop, axes, rule, most), None)
     except (_integration.Failure, np.linalg.LinAlgError) as error:
-        problem, rule, axes = str(error), "mode", np.full_like(axes, np.nan)
-        mode, found[(0.0,) * dimensions] = np.log(best.sds[np.isnan(model.sds)]), _summarise(best)
-
-    heights, means, variances = map(
-        np.array, zip(*(found[tuple(z)] for z in design.z), strict=True)
-    )
-    log_sds = mode + design.z @ np.nan_to_num(axes).T
-    sample = np.exp(mode + design.sample @ axes.T)
-    return Fit(
-        rule,
-        problem,
-        model,
-        log_sds,
-        heights - heights[0],
-        design.weights,
-        means,
-        variances,
-        sample,
-    )
+        unknown = np.full((len(first), len(first)), np.nan)
+        return _integrate(best, _integration.mode_only(unknown), str(error))
 
 
-def _lay_out(drop: Any, dimensions: int, rule: str, most: int) -> tuple[str, _integration.Design]:
-    if rule == "grid" or (rule == "auto" and dimensions <= 3):
-        if design := _integration.grid(drop, dimensions, most):
-            return "grid", design
+def _lay_out(drop: _integration.Drop, axes: Array, rule: str, most: int) -> _integration.Design:
+    if rule == "mode" or not len(axes):
+        return _integration.mode_only(axes)
+    if rule == "grid" or (rule == "auto" and len(axes) <= 3):
+        if design := _integration.grid(drop, axes, most):
+            return design
         if rule == "grid":
             raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
-    return "ccd", _integration.central_composite(drop, dimensions)
+    return _integration.central_composite(drop, axes)
+
+
+def _integrate(peak: Approximation, design: _integration.Design, problem: str | None) -> Fit:
+    model, reported = peak.model, peak.model.reported
+    heights = np.empty(len(design.points))
+    means, variances = np.empty((2, len(heights), len(model.reported_offset)))
+    for k, step in enumerate(design.points):
+        at = _approximate(model, peak.log_sds + step, peak) if step.any() else peak
+        heights[k] = at.log_density - peak.log_density
+        means[k] = model.reported_offset + reported.matrix @ (at.mode + at.shift)
+        variances[k] = reported.variances(at.gaussian).clip(min=1e-300)
+    return Fit(problem, model, peak.log_sds, design, heights, means, variances)
 
 
 def _approximate(model: Model, log_sds: Array, near: Approximation) -> Approximation:
@@ -169,9 +161,3 @@ def _approximate(model: Model, log_sds: Array, near: Approximation) -> Approxima
     if not np.isfinite(at.log_density):
         raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
     return at
-
-
-def _summarise(at: Approximation) -> tuple[float, Array, Array]:
-    reported = at.model.reported
-    mean = at.model.reported_offset + reported.matrix @ (at.mode + at.shift)
-    return at.log_density, mean, reported.variances(at.gaussian).clip(min=1e-300)

@@ -14,8 +14,11 @@ from scipy.stats import qmc
 
 from ofe_teach.laplace._cholesky import Array
 
+Drop = Callable[[Array], float]  # from a point to how far its log density lies below the mode's
 _GRID_DROP = 6.0  # The thesis's 2.5 leaves out 8% of a normal posterior in two dimensions.
-_CCD_RADIUS = 1.1  # times √dimensions; above 1, so that the centre has a positive weight
+_CCD_RADIUS = 1.2  # times √dimensions; above 1, so that the centre has a positive weight
+_CCD_MOVES = 3
+_RIDGE, _THIN_RIDGE = 6.0, 30.0
 _SAMPLE = 4096
 
 
@@ -25,13 +28,17 @@ class Failure(Exception):
 
 @dataclass(frozen=True)
 class Design:
-    z: Array  # points × dimensions, the mode first
-    weights: Array
-    sample: Array  # equally weighted values of z, for summaries of the hyperparameters
+    """Points as log SDs less the mode. A point's weight is its area times its density."""
+
+    rule: str
+    points: Array
+    log_areas: Array
+    sample: Array  # many equally weighted points, for summaries of the SDs themselves
+    rough: bool = False
 
 
-def find_mode(evaluate: Callable[[Array], tuple[float, Array]], start: Array) -> Array:
-    """Climb by BFGS. ``evaluate`` gives the log density and its gradient."""
+def climb(evaluate: Callable[[Array], tuple[float, Array]], start: Array) -> None:
+    """Run BFGS. ``evaluate`` gives the log density and its gradient, and keeps the best point."""
 
     def downhill(position: Array) -> tuple[float, Array]:
         try:
@@ -40,7 +47,7 @@ def find_mode(evaluate: Callable[[Array], tuple[float, Array]], start: Array) ->
             return np.inf, np.zeros_like(position)
         return -value, -gradient
 
-    return optimize.minimize(downhill, start, jac=True, method="BFGS", options={"gtol": 1e-3}).x
+    optimize.minimize(downhill, start, jac=True, method="BFGS", options={"gtol": 1e-3})
 
 
 def standardise(evaluate: Callable[[Array], tuple[float, Array]], mode: Array) -> Array:
@@ -56,56 +63,89 @@ def standardise(evaluate: Callable[[Array], tuple[float, Array]], mode: Array) -
     return axes
 
 
-def mode_only(dimensions: int) -> Design:
-    return Design(np.zeros((1, dimensions)), np.ones(1), special.ndtri(_uniform(dimensions)))
+def mode_only(axes: Array) -> Design:
+    sample = special.ndtri(_uniform(len(axes))) @ axes.T
+    return Design("mode", np.zeros((1, len(axes))), np.zeros(1), sample)
 
 
-def grid(drop: Callable[[Array], float], dimensions: int, most: int) -> Design | None:
+def grid(drop: Drop, axes: Array, most: int) -> Design | None:
     """Spread out from the mode while the log density has dropped little. None if over ``most``."""
-    step = min(1.0, (dimensions + 1) / 4)
+    dimensions = len(axes)
+    cell = axes * min(1.0, (dimensions + 1) / 4)
     moves = np.vstack([np.eye(dimensions, dtype=int), -np.eye(dimensions, dtype=int)])
     queue = [(0,) * dimensions]
     seen, kept = set(queue), {}
     for point in queue:
-        if (fall := drop(step * np.array(point))) < _GRID_DROP:
+        if (fall := drop(cell @ point)) < _GRID_DROP:
             kept[point] = fall
             fresh = [near for near in map(tuple, (point + moves).tolist()) if near not in seen]
             seen.update(fresh)
             queue += fresh
         if len(queue) > most:
             return None
-    z, weights = step * np.array(list(kept)), special.softmax(-np.array(list(kept.values())))
+    steps, weights = np.array(list(kept)), special.softmax(-np.array(list(kept.values())))
 
     # Spread each point over its cell, then shrink to take out the variance that this adds.
     uniform = _uniform(dimensions + 1)
-    chosen = np.searchsorted(np.cumsum(weights), uniform[:, 0]).clip(max=len(z) - 1)
-    centre = weights @ z
-    variance = weights @ (z - centre) ** 2
-    spread = z[chosen] + step * (uniform[:, 1:] - 0.5) - centre
-    return Design(z, weights, centre + spread * np.sqrt(variance / (variance + step**2 / 12)))
+    chosen = np.searchsorted(np.cumsum(weights), uniform[:, 0]).clip(max=len(steps) - 1)
+    centre = weights @ steps
+    variance = weights @ (steps - centre) ** 2
+    spread = steps[chosen] + uniform[:, 1:] - 0.5 - centre
+    sample = centre + spread * np.sqrt(variance / (variance + 1 / 12))
+    return Design("grid", steps @ cell.T, np.zeros(len(steps)), sample @ cell.T)
 
 
-def central_composite(drop: Callable[[Array], float], dimensions: int) -> Design:
-    """The mode, and a shell of points: two on each axis, and a balanced share of the corners."""
-    identity = np.eye(dimensions)
-    # A skewed posterior is wider on one side. A normal one drops by 2 at two SDs.
-    falls = np.array([[drop(2 * sign * axis) for axis in identity] for sign in (-1, 1)])
-    left, right = np.sqrt(2 / falls.clip(min=0.1))
+def central_composite(drop: Drop, axes: Array) -> Design:
+    """A centre and one shell of points, moved until it has the posterior's mean and covariance.
 
-    ends = np.sqrt(dimensions) * np.vstack([identity, -identity])
+    One shell serves only a nearly normal posterior. The logarithm of an SD that may be zero has a
+    long left tail, so the design is laid out in cube roots: t = 3 (∛(SD / its mode) − 1).
+    """
+    z, shares = _shell(len(axes))
+    # A normal drops by 2 at two SDs. Far more on both sides means that the axis has left a ridge.
+    falls = np.array([min(drop(2 * axis), drop(-2 * axis)) for axis in axes.T])
+    narrowed = axes * np.sqrt(2 / falls.clip(min=2))
+    # No shell can follow a thin, curved ridge. Points that fell off it would lose their weight and
+    # spoil the other directions, so the design is held near the mode along it.
+    thin = falls > _THIN_RIDGE
+    narrowed[:, thin] /= 3
+    along_ridges = np.linalg.inv(narrowed)[thin]
+    centre, covariance = np.zeros(len(axes)), narrowed @ narrowed.T
+
+    def to_logs(t: Array) -> Array:
+        return 3 * np.log1p(t.clip(min=-2.9) / 3)
+
+    def lay_out() -> tuple[Array, Array]:
+        t = centre + z @ _root(covariance)
+        # The shares suit a standard normal, so divide by its density. Then change variables.
+        log_areas = np.log(shares) + (z**2).sum(axis=1) / 2 - to_logs(t).sum(axis=1) / 3
+        log_areas -= ((t @ along_ridges.T) ** 2).sum(axis=1) / 2
+        possible = (t > -2.9).all(axis=1)  # An SD is positive.
+        return t[possible], log_areas[possible]
+
+    for _ in range(_CCD_MOVES):
+        t, log_areas = lay_out()
+        weights = special.softmax(log_areas - [drop(point) for point in to_logs(t)])
+        centre = weights @ t
+        # A little of the old is kept, in case a few points have taken all the weight.
+        covariance = 0.9 * (t - centre).T * weights @ (t - centre) + 0.1 * covariance
+    t, log_areas = lay_out()
+    sample = centre + special.ndtri(_uniform(len(axes))) @ _root(covariance)
+    return Design("ccd", to_logs(t), log_areas, to_logs(sample), rough=bool(falls.max() > _RIDGE))
+
+
+def _root(covariance: Array) -> Array:
+    """The symmetric square root, which turns the design as little as possible."""
+    variances, directions = np.linalg.eigh(covariance)
+    return directions * np.sqrt(variances) @ directions.T
+
+
+def _shell(dimensions: int) -> tuple[Array, Array]:
+    """The centre, both ends of each axis and some corners, weighted for a standard normal."""
+    ends = np.sqrt(dimensions) * np.vstack([np.eye(dimensions), -np.eye(dimensions)])
     shell = _CCD_RADIUS * np.unique(np.vstack([ends, _corners(dimensions)]), axis=0)
-    plain = np.vstack([np.zeros(dimensions), shell])
-    stretch = np.select([plain < 0, plain > 0], [left, right], (left + right) / 2)
-    z = plain * stretch
-    # These shares give a standard normal its variance. The rest corrects for not being one.
-    shares = np.r_[_CCD_RADIUS**2 - 1, np.full(len(shell), 1 / len(shell))]
-    excess = (plain**2).sum(axis=1) / 2 - np.array([drop(point) for point in z])
-    weights = special.softmax(np.log(shares * stretch.prod(axis=1)) + excess)
-
-    uniform, below = _uniform(dimensions), left / (left + right)
-    lower = left * special.ndtri(np.minimum(uniform / below, 1) / 2)
-    upper = -right * special.ndtri(np.minimum((1 - uniform) / (1 - below), 1) / 2)
-    return Design(z, weights, lower + upper)
+    shares = np.r_[_CCD_RADIUS**2 - 1, np.full(len(shell), 1 / len(shell))] / _CCD_RADIUS**2
+    return np.vstack([np.zeros(dimensions), shell]), shares
 
 
 def _corners(dimensions: int) -> Array:

@@ -34,14 +34,13 @@ def simplified(at: Approximation, row: Array) -> Density:
 def laplace(at: Approximation, row: Array) -> Density:
     """Hold the combination at each of many values, and approximate all the rest afresh."""
     centre, sd, direction = _line(at, row)
-    log_sds = np.log(at.sds[np.isnan(at.model.sds)])
-    peak = approximate(at.model, log_sds, at.mode, held=row).log_density
+    peak = approximate(at.model, at.log_sds, at.mode, held=row).log_density
     heights = {0.0: 0.0}
     for sign in -1, 1:
         x, distance, height = at.mode, 0.0, 0.0
         while height > max(heights.values()) - 12:
             step = sign * max(0.5, -height / 8)  # longer strides in the tail
-            found = approximate(at.model, log_sds, x + step * direction, held=row)
+            found = approximate(at.model, at.log_sds, x + step * direction, held=row)
             x, distance, height = found.mode, distance + step, found.log_density - peak
             heights[distance] = height
     nodes, logs = np.array(sorted(heights.items())).T

@@ -83,9 +83,13 @@ class Approximation:
     gaussian: Gaussian
 
     @cached_property
+    def log_sds(self) -> Array:
+        return np.log(self.sds[np.isnan(self.model.sds)])
+
+    @cached_property
     def log_density(self) -> float:
-        """log p(log SDs | y) up to a constant: the joint density over the Gaussian's, at the mode."""
-        ratio = self.sds[np.isnan(self.model.sds)] / self.model.scales.to_numpy()
+        """log p(log SDs | y), up to a constant: the joint density divided by the Gaussian's."""
+        ratio = np.exp(self.log_sds) / self.model.scales.to_numpy()
         log_prior = (np.log(ratio) - ratio).sum()  # exponential, as a density of the logarithm
         return log_prior + self.model.log_joint(self.mode, self.sds) - self.gaussian.log_det / 2
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ from scipy import special
 
 from ofe_teach.laplace._cholesky import Array
 from ofe_teach.laplace._effects import numbers
+from ofe_teach.laplace._integration import Design
 from ofe_teach.laplace._marginals import METHODS
 from ofe_teach.laplace._model import Model, approximate
 
@@ -19,17 +21,15 @@ _MAX_DRAWN = 50_000_000
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
-    """What ``laplace.fit`` returns. ``integration`` is the rule used: "grid", "ccd" or "mode"."""
+    """What ``laplace.fit`` returns."""
 
-    integration: str
     _problem: str | None
     _model: Model
-    _log_sds: Array  # points × hyperparameters, the mode first
-    _heights: Array
-    _weights: Array
+    _log_mode: Array
+    _design: Design
+    _heights: Array  # log density of each point, less the mode's
     _means: Array  # points × reported values
     _variances: Array
-    _sd_sample: Array
 
     def __repr__(self) -> str:
         if not self.converged:
@@ -38,7 +38,12 @@ class Fit:
         return (
             f"Converged: {len(self._model.pattern.place):,} latent values, {sds} unknown "
             f"SD{'s' * (sds != 1)}, {points:,} point{'s' * (points != 1)} ({self.integration})"
-        )
+        ) + self._design.rough * ". The SDs lie on a ridge, so their summaries are rough"
+
+    @property
+    def integration(self) -> str:
+        """The rule that was used: "grid", "ccd" or "mode"."""
+        return self._design.rule
 
     @property
     def converged(self) -> bool:
@@ -48,7 +53,7 @@ class Fit:
     @property
     def mode(self) -> pd.Series:
         """The unknown SDs at the peak of the posterior of their logarithms."""
-        return pd.Series(np.exp(self._log_sds[0]), self._model.scales.index)
+        return pd.Series(np.exp(self._log_mode), self._model.scales.index)
 
     @property
     def points(self) -> pd.DataFrame:
@@ -70,13 +75,13 @@ class Fit:
 
     def hyperparameters(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
         """Mean, SD and quantiles of each unknown SD. They are rough unless the grid was used."""
-        sample = self._sd_sample
+        sample = np.exp(self._log_mode + self._design.sample)
         columns = {"mean": sample.mean(axis=0), "sd": sample.std(axis=0)}
         columns |= {name: np.quantile(sample, q, axis=0) for name, q in _named(quantiles).items()}
         return pd.DataFrame(columns, self._model.scales.index)
 
     def effect(self, name: str, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
-        """Mean, SD and quantiles of each level. A BYM has "name.besag" and "name.independent" too."""
+        """Mean, SD and quantiles by level. A BYM also has "name.besag" and "name.independent"."""
         means, variances, levels = self._components(name)
         sds = np.sqrt(variances)
         return self._table(
@@ -133,7 +138,7 @@ class Fit:
         return pd.Series(density, values, name=method)
 
     def draws(self, size: int = 1000, seed: int = 1) -> dict[str, Array]:
-        """Joint draws, one a row, of each effect, "predictor", a new "response" and any "noise" SD."""
+        """Joint draws, a row each, of the effects, "predictor", "response" and any "noise" SD."""
         model, rng = self._model, np.random.default_rng(seed)
         most = _MAX_DRAWN // len(model.reported_offset)
         if not isinstance(size, int | np.integer) or not 1 <= size <= most:
@@ -154,6 +159,14 @@ class Fit:
         effects = {name: values[:, place] for name, (place, _) in model.places.items()}
         noise_sd = {"noise": self._noise()[points]} if model.likelihood.name == "normal" else {}
         return effects | noise_sd | {"response": response}
+
+    @cached_property
+    def _log_sds(self) -> Array:
+        return self._log_mode + self._design.points
+
+    @cached_property
+    def _weights(self) -> Array:
+        return special.softmax(self._design.log_areas + self._heights)
 
     def _components(self, name: str) -> tuple[Array, Array, pd.Index]:
         if name not in self._model.places:
