@@ -1,7 +1,5 @@
-import json
 import os
 import signal
-import subprocess
 import sys
 import time
 
@@ -163,24 +161,11 @@ def test_data_reports_missing_and_corrupt_files(no_data, tmp_path, capsys):
     assert "0 of" in out and "checksum is wrong" in err and "forbids downloads" in err
 
 
-@pytest.mark.skipif(os.name == "nt", reason="stops the server with a POSIX signal")
-def test_with_no_action_jupyterlab_serves_the_lessons(tmp_path):
-    folders = {f"JUPYTER_{name}_DIR": str(tmp_path / name) for name in ("RUNTIME", "CONFIG")}
-    command = [sys.executable, "-c", "from ofe_teach.course._cli import main; main()"]
-    server = subprocess.Popen(command, env=os.environ | folders | {"BROWSER": "true"}, cwd=tmp_path)
-    try:
-        for _ in range(600):
-            time.sleep(0.2)
-            found = [p.read_text() for p in tmp_path.glob("RUNTIME/jpserver-*.json")]
-            if any(found) or server.poll() is not None:
-                break
-        info = json.loads(found[0])
-        with requests.Session() as local:
-            local.trust_env, local.params = False, {"token": info["token"]}
-            listing = local.get(f"{info['url']}api/contents", timeout=60).json()
-            home = local.get(info["url"], timeout=60)
-        assert {path.name for path in _lessons.find()} <= {f["name"] for f in listing["content"]}
-        assert home.ok and "/lab/tree/00_start_here.ipynb" in home.url
-    finally:
-        server.send_signal(signal.SIGTERM)
-        server.wait(60)
+def test_with_no_action_jupyterlab_serves_the_lessons(jupyterlab):
+    url, token = jupyterlab
+    with requests.Session() as local:
+        local.trust_env, local.params = False, {"token": token}
+        listing = local.get(f"{url}api/contents", timeout=60).json()
+        home = local.get(url, timeout=60)
+    assert {path.name for path in _lessons.find()} <= {f["name"] for f in listing["content"]}
+    assert home.ok and "/lab/tree/00_start_here.ipynb" in home.url
