@@ -1,0 +1,11 @@
+"""A linear response up to a plateau, with intercept and plateau varying over the field (Poursina).
+
+Read ``_pymc.py`` first: it is the model. NUTS makes little headway with it beyond a few dozen
+cells, so ``fit`` samples the same posterior with the Gibbs sampler in ``_gibbs.py``.
+"""
+
+from ofe_teach.plateau._fit import Fit, fit
+from ofe_teach.plateau._minimum import expected_minimum
+from ofe_teach.plateau._pymc import pymc_model
+
+__all__ = ["Fit", "expected_minimum", "fit", "pymc_model"]
