@@ -24,8 +24,8 @@ os.environ["OFE_TEACH_OFFLINE"] = "1"
 @pytest.fixture(scope="session")
 def real_data():
     try:
-        datasets.fetch("stroup.nin.txt")
-        datasets.fetch("gilmour.slatehall.txt")
+        for name in datasets.sources():
+            datasets.fetch(name)
         return datasets.fetch("lasrosas.corn.txt")
     except datasets.DataUnavailableError:
         if os.environ.get("OFE_TEACH_REQUIRE_DATA"):

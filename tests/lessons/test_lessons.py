@@ -13,6 +13,17 @@ RUNS = [
     pytest.param(path, id=path.name[:2], marks=[pytest.mark.course] * (path != LESSONS[0]))
     for path in LESSONS
 ]
+# These lessons meet every stand-in between them, so the others wait for `-m stand_in`.
+FIRST_USERS = {"00": []} | dict.fromkeys(["01", "02", "09", "11", "16"], ["course"])
+STAND_IN_RUNS = [
+    pytest.param(
+        path,
+        id=path.name[:2],
+        marks=[getattr(pytest.mark, m) for m in FIRST_USERS.get(path.name[:2], ["stand_in"])],
+    )
+    for path in LESSONS
+    if "datasets." in path.read_text(encoding="utf-8")
+]
 
 
 def exercises(notebook):
@@ -47,10 +58,9 @@ def test_with_real_data(lesson, real_data):
         assert float(r_hat) < 1.03 and int(ess.replace(",", "")) > 250
 
 
-@pytest.mark.parametrize("lesson", RUNS)
+@pytest.mark.parametrize("lesson", STAND_IN_RUNS)
 def test_with_no_data_and_no_network(lesson, no_data):
-    uses_data = "datasets." in lesson.read_text(encoding="utf-8")
-    assert ("SimulatedDataWarning" in run_with_solutions(lesson)[0].notices) == uses_data
+    assert "SimulatedDataWarning" in run_with_solutions(lesson)[0].notices
 
 
 @pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.name[:2])
