@@ -1,7 +1,7 @@
 """A quadratic response to the rate, with coefficients that vary over the field (Cao et al.).
 
 Read ``_pymc.py`` first: it is the model. ``fit`` samples the same posterior much faster, by the
-routes that ``docs/methods.md`` explains.
+routes that ``docs/methods/svc.md`` explains.
 """
 
 from ofe_teach.svc._fit import Fit, fit

@@ -33,13 +33,13 @@ def exercise_2(answer: Any) -> str:
         return np.linalg.solve(x.T @ weights @ x, x.T @ weights @ y)
 
     mistakes = {
-        "That is ordinary least squares, which ignores `V`.": weighted_by(np.eye(7)),
-        "Noisy plots should count for less: weight by the inverse of `V`.": weighted_by(v),
-        "`1 / V` inverts each entry. Use `np.linalg.inv(V)`.": weighted_by(1 / v),
+        "That is ordinary least squares, which ignores `omega`.": weighted_by(np.eye(7)),
+        "Noisy plots should count for less: weight by the inverse of `omega`.": weighted_by(v),
+        "`1 / omega` inverts each entry. Use `np.linalg.inv(omega)`.": weighted_by(1 / v),
     }
-    otherwise = "With W the inverse of `V`, solve `(X.T @ W @ X) b = X.T @ W @ y`."
+    otherwise = "With W the inverse of `omega`, solve `(X.T @ W @ X) b = X.T @ W @ y`."
     expect(call(answer, x, y, v), weighted_by(np.linalg.inv(v)), mistakes, otherwise)
-    return "Multiplying `V` by a constant changes nothing: only its pattern moves the estimates."
+    return "Scaling `omega` by a constant changes nothing: only its pattern moves the estimates."
 
 
 def exercise_3(answer: Any) -> str:
@@ -47,7 +47,7 @@ def exercise_3(answer: Any) -> str:
         "a": "The two have different fixed effects, so REML scores them on different residuals. "
         "Merely changing the units of `row` could change the verdict.",
         "b": "The yields and the fixed effects are the same, so both fits score the same "
-        "residuals, and differ only in V.",
+        "residuals, and differ only in Ω.",
         "c": "Making variety random takes it out of X. The two likelihoods are then of different "
         "residuals: 168 of them in one fit, and 223 in the other.",
     }
