@@ -12,8 +12,6 @@ import pandas as pd
 
 from ofe_teach.fields._trial import Trial
 
-__all__ = ["read_trial"]
-
 
 def read_trial(
     path: str | os.PathLike[str],
@@ -86,7 +84,8 @@ def read_trial(
     Raises
     ------
     ValueError
-        If a file is ambiguous, damaged, over 1 GB (zipped or not) or over 2,000,000 rows.
+        If a file is ambiguous, damaged, over 1 GB (zipped or not) or over 2,000,000 rows. The
+        limit is 300 MB for GeoJSON and for an unzipped workbook.
 
     Examples
     --------
@@ -154,7 +153,10 @@ def read_trial(
     table = pd.DataFrame({"x": x, "y": y, "crop_yield": crop_yield, "rate": rate})
     kept = reasons == ""
     if table["crop_yield"][kept].isna().all():
-        raise ValueError("No row has both a yield and a rate. Check the columns chosen for them.")
+        raise ValueError(
+            f"{quoted(file.name)}: No row has both a yield and a rate. Check yield_column= and "
+            "rate_column=."
+        )
     yield_unit, yield_note = steps.choose_unit("yield", yield_unit, yield_header)
     rate_unit, rate_note = steps.choose_unit("rate", rate_unit, rate_header)
     notes += [yield_note, rate_note, steps.tally(table, reasons)]
@@ -213,5 +215,9 @@ def _check_amounts(**options: Any) -> None:
     for option, value in options.items():
         if value is None:
             continue
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= value < math.inf:
+        if (
+            isinstance(value, bool)
+            or not isinstance(value, Real)
+            or not 0 <= float(value) < math.inf
+        ):
             raise ValueError(f"{option} must be a number, 0 or more, not {value!r}.")

@@ -11,10 +11,12 @@ from functools import lru_cache
 
 from ofe_teach.fields._read_source import Request, Source, listed, quoted
 
+NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # From East Asian keyboards.
 _AMOUNT = r"(?:1000 ?)?(?:kgs?|lbs?|bu|bushels?|tonnes?|tons?|mg|mt|dt|qq?|t|l|gal|cwt|k?seeds|sc)"
 _AREA = r"(?:hectare|ha|acre|ac|a|m2|m²)"
 _PER_AREA = re.compile(
-    rf"(?<![a-z])({_AMOUNT}(?:[ _]?[npks])?)[ _.]?(?:/|per)?[ _]?({_AREA})(?:\^?-1|⁻¹)?[ _.]*$",
+    r"(?:(?<![a-z])|(?<=yield)|(?<=rate))"
+    rf"({_AMOUNT}(?:[ _]?[npks])?)[ _.]?(?:/|per)?[ _]?({_AREA})(?:\^?-1|⁻¹)?[ _.]*$",
     re.IGNORECASE,
 )
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]\s*$")
@@ -31,8 +33,8 @@ _OF_YIELD = (
 _INPUT = "nitrogen|nitrogeno|nitro|stickstoff|azote|fertili[sz]er|fert|urea|uan|n"
 _RATE = "rate|rt|dose|dosis|dosage|tasa|taxa|aufwandmenge|menge|gabe|applied|appld|apd"
 _OF_RATE = (
-    f"{_INPUT}|{_RATE}|as|application|appl?|actual|act|product|input|total|seeding|seed|p|k|s|de|"
-    r"mass|mas|ma|ms|m|volume|vol|vl|liquid|liq|lq|li|l|count|cnt|ct|\d"
+    f"{_INPUT}|{_RATE}|as|application|appl?|actual|act|product|input|seeding|seed|p|k|s|de|"
+    r"trt|treatment|mass|mas|ma|ms|m|volume|vol|vl|liquid|liq|lq|li|l|count|cnt|ct|\d"
 )
 _PLANNED = "target|tgt|rx|prescription|prescribed|planned|plan|control|ctrl|soll"
 _DEGREES = "(gps|gnss)?({})(dd|deg|degrees|wgs84)?"
@@ -77,6 +79,7 @@ def split_unit(name: str) -> tuple[str, str]:
     >>> split_unit("Yld Vol(Dry)(bu/ac)"), split_unit("rate_kg_ha")
     (('Yld Vol(Dry)', 'bu/ac'), ('rate_', 'kg/ha'))
     """
+    name = name.translate(NARROW)
     if (found := _BRACKETS.search(name)) and is_unit(found[1]):
         return name[: found.start()], found[1].strip()
     if found := _PER_AREA.search(name):

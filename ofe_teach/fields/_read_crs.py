@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -45,14 +46,17 @@ def project(points: Points, source: CRS | None, target: CRS | None) -> Points:
     return np.column_stack(transformer.transform(*points.T))
 
 
+@lru_cache(maxsize=16)  # A search that finds nothing takes a second.
+def _code(crs: CRS) -> str:
+    return ":".join(crs.to_authority(min_confidence=90) or ())
+
+
 def describe(crs: CRS) -> str:
-    code = crs.to_authority(min_confidence=90)
-    return ":".join(code) if code else quoted(crs.name)
+    return _code(crs) or quoted(crs.name)
 
 
 def as_text(crs: CRS | None) -> str | None:
-    code = crs and crs.to_authority(min_confidence=90)
-    return ":".join(code) if code else crs and crs.to_wkt()
+    return None if crs is None else _code(crs) or crs.to_wkt()
 
 
 def is_local(stated: Any) -> bool:
@@ -63,7 +67,7 @@ def parse(stated: Any, option: str) -> CRS | None:
     """The system that the user gave, if it is one on the Earth."""
     if stated is None or is_local(stated):
         return None
-    if (crs := _on_earth(stated)) is None:
+    if (crs := on_earth(stated)) is None:
         raise ValueError(
             f"{option}={quoted(stated)} is not a known map coordinate system. Give a code such as "
             "'EPSG:4326' (longitude and latitude) or 'EPSG:32612' (UTM zone 12 north), or 'local' "
@@ -72,7 +76,8 @@ def parse(stated: Any, option: str) -> CRS | None:
     return crs
 
 
-def _on_earth(text: Any) -> CRS | None:
+def on_earth(text: Any) -> CRS | None:
+    """The horizontal system that the text describes, or None if it cannot be put on a map."""
     try:
         crs = CRS.from_user_input(text).to_2d()
         Transformer.from_crs(crs, _WGS84)
@@ -129,7 +134,7 @@ def _choose(
     # No field is half a metre across, or half a degree.
     small = np.quantile(np.abs(known - middle), 0.9) < 0.5 and np.ptp(known, axis=0).any()
     like_degrees = (small or in_degrees) and np.abs(middle).max() <= 180
-    in_file, notes = _on_earth(own) if own else None, []
+    in_file, notes = on_earth(own) if own else None, []
     if stated is not None:
         crs = parse(stated, option)
         if in_file and not (crs and crs.equals(in_file, ignore_axis_order=True)):

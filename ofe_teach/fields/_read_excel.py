@@ -21,7 +21,7 @@ type _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
 def read_excel(path: Path, request: Request, unzipped: int | None) -> Source:
     """Read one sheet. ``unzipped`` is the size inside an .xlsx, and None for an .xls."""
     size = unzipped or path.stat().st_size
-    check_size(size, "Unpacked, the workbook is", _read_source.MAX_WORKBOOK_BYTES)
+    check_size(size, "Unpacked, the workbook is", _read_source.MAX_PARSED_BYTES)
     with path.open("rb") as file, warnings.catch_warnings():
         # These are about styles and extensions that openpyxl would lose on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")

@@ -8,7 +8,8 @@ from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
 from ofe_teach.fields._read_excel import read_excel
-from ofe_teach.fields._read_gis import SHAPEFILE, read_geojson, read_geopackage, read_shapefile
+from ofe_teach.fields._read_geojson import read_geojson
+from ofe_teach.fields._read_gis import SHAPEFILE, read_geopackage, read_shapefile
 from ofe_teach.fields._read_source import Request, Source, check_size, choose_layer, damaged
 from ofe_teach.fields._read_text import find_encoding, read_text
 
@@ -67,10 +68,13 @@ def _open_file(path: Path, request: Request, scratch: Path, zipped: bool = False
 
     encoding, notes = find_encoding(path, request.encoding)
     text = start.decode(encoding, errors="ignore").lstrip("\ufeff \t\r\n")
-    if text.startswith("{"):
-        source = read_geojson(path, request, scratch, encoding)
+    if text.startswith("{") or suffix in (".geojson", ".json"):
+        source = read_geojson(path, request, encoding)
     elif text.startswith(("<", "%PDF")) or any(char in text for char in "\0\1\2\3\4"):
-        raise ValueError(f"This format cannot be read. Export the data as {_FORMATS}.")
+        raise ValueError(
+            "It is in a format that cannot be read, or is text with binary bytes in it. Export the "
+            f"data as {_FORMATS}."
+        )
     else:
         source = read_text(path, request, encoding)
     return replace(source, notes=notes + source.notes)

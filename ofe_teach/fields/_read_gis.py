@@ -1,10 +1,9 @@
-"""Shapefiles, GeoPackages and GeoJSON.
+"""Shapefiles and GeoPackages.
 
 GDAL is given a copy under a plain name. It then cannot touch the original (SQLite writes beside
 a file even to read it), and nothing in the user's path is taken for an address or an archive.
 """
 
-import re
 import shutil
 import struct
 import warnings
@@ -16,8 +15,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyogrio
+import shapely
+from pyogrio.errors import DataLayerError, DataSourceError
 
 from ofe_teach.fields._read_columns import may_be_needed, roles_in
+from ofe_teach.fields._read_crs import on_earth
 from ofe_teach.fields._read_source import (
     Request,
     Source,
@@ -29,7 +32,6 @@ from ofe_teach.fields._read_source import (
 from ofe_teach.fields._read_text import find_encoding
 
 SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
-_LINKED_CRS = re.compile(r'"crs"\s*:\s*\{[^}]*"(href|url)"', re.IGNORECASE)
 
 
 def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
@@ -49,19 +51,21 @@ def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
     for suffix, part in parts.items():
         if part.parent != scratch:
             shutil.copyfile(part, scratch / f"file{suffix}")
-    notes = []
-    if ".prj" in parts:  # GDAL ignores one that an editor has saved with a byte-order mark.
-        encoding, _ = find_encoding(parts[".prj"], None)
-        text = parts[".prj"].read_text(encoding).strip()
-        (scratch / "file.prj").write_text(text, "utf-8")
+    crs, notes = None, []
+    if ".prj" in parts:
+        # GDAL ignores a .prj with a byte-order mark, and stops at a broken one.
+        text = parts[".prj"].read_text(find_encoding(parts[".prj"], None)[0]).strip()
+        (scratch / "file.prj").unlink()
+        if on_earth(text) is None:
+            notes.append("Its .prj part could not be understood.")
+        else:
+            (scratch / "file.prj").write_text(crs := text, "utf-8")
     with _gdal():
         try:
             source = _read_layer(scratch / "file.shp", request, encoding=request.encoding)
         except UnicodeDecodeError:  # The .cpg says UTF-8, and is wrong.
             source = _read_layer(scratch / "file.shp", request, encoding="ISO-8859-1")
-    if ".prj" in parts and source.crs is None:
-        notes.append("Its .prj file could not be understood.")
-    return replace(source, notes=notes)
+    return replace(source, crs=source.crs or crs, notes=notes)
 
 
 def _check_whole(parts: dict[str, Path]) -> None:
@@ -90,8 +94,6 @@ def _check_whole(parts: dict[str, Path]) -> None:
 
 
 def read_geopackage(path: Path, request: Request, scratch: Path) -> Source:
-    import pyogrio
-
     copy = scratch / "copy.gpkg"
     shutil.copyfile(path, copy)
     if (edits := path.with_name(path.name + "-wal")).is_file():  # It is still open in a GIS.
@@ -109,27 +111,8 @@ def read_geopackage(path: Path, request: Request, scratch: Path) -> Source:
         return replace(_read_layer(copy, request, layer=layer), notes=notes)
 
 
-def read_geojson(path: Path, request: Request, scratch: Path, encoding: str) -> Source:
-    copy = scratch / "copy.geojson"
-    with path.open(encoding=encoding) as file, copy.open("w", encoding="utf-8") as out:
-        tail = ""
-        while block := file.read(1 << 20):
-            if _LINKED_CRS.search(tail + block):  # GDAL would fetch it.
-                raise ValueError(
-                    "Its coordinate system is a link, which is not followed. Delete the file's "
-                    f"'crs' entry and set {request.option('crs')}=."
-                )
-            out.write(block.lstrip("\ufeff"))
-            tail = block[-1000:]
-    with _gdal():
-        # The prefix keeps GDAL from trying its other JSON formats.
-        return _read_layer(f"GeoJSON:{copy}", request, peek=False)
-
-
 @contextmanager
 def _gdal() -> Iterator[None]:
-    from pyogrio.errors import DataLayerError, DataSourceError
-
     try:
         with warnings.catch_warnings():
             # GDAL's remarks on ring order, heights and the like; the values are checked later.
@@ -139,29 +122,20 @@ def _gdal() -> Iterator[None]:
         raise damaged("it does not open as a map of points or polygons") from error
 
 
-def _read_layer(path: Path | str, request: Request, peek: bool = True, **options: Any) -> Source:
-    """``peek`` at the column names first, unless that means parsing the whole file twice."""
-    import pyogrio
-    import shapely
-
-    if peek:
-        info = pyogrio.read_info(path, **options)
-        check_rows(info["features"])
-        header = list(info["fields"])
-        options["columns"] = [name for name in header if may_be_needed(name, request)]
+def _read_layer(path: Path, request: Request, **options: Any) -> Source:
+    info = pyogrio.read_info(path, **options)
+    check_rows(info["features"])
+    header = list(info["fields"])
+    options["columns"] = [name for name in header if may_be_needed(name, request)]
     meta, _, shapes, values = pyogrio.raw.read(
         path, force_2d=True, datetime_as_string=True, **options
     )
-    if not peek:
-        header = list(meta["fields"])
     count = len(shapes) if shapes is not None else len(values[0]) if len(values) else 0
     check_rows(count)
     if count == 0:
         raise ValueError("The file is empty: it has no points or polygons. Export it again.")
     columns = {
-        header.index(name): column
-        for name, column in zip(meta["fields"], values, strict=True)
-        if may_be_needed(name, request)
+        header.index(name): column for name, column in zip(meta["fields"], values, strict=True)
     }
     geometry = None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix")
     if geometry is not None and shapely.is_missing(geometry).all():

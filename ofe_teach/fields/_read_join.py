@@ -30,7 +30,8 @@ def polygon_cover(polygons: NDArray[Any], reach: float) -> Cover:
     polygons = polygons.copy()
     polygons[invalid] = shapely.make_valid(polygons[invalid], method="structure")
     tree = shapely.STRtree(polygons)
-    shapely.prepare(polygons[shapely.get_num_coordinates(polygons) > 12])
+    if len(polygons) <= 100_000:  # More would fill the memory, and each would be tested seldom.
+        shapely.prepare(polygons)
     side = np.clip(np.sqrt(np.median(shapely.area(polygons))), 4, 16)
 
     def cover(points: Points) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ofe_teach.fields._read_columns import NARROW
 from ofe_teach.fields._read_source import Source, counted, quoted
 
 _MISSING = (
@@ -46,10 +47,13 @@ class Numbers:
         else:
             values = pd.Series(np.nan, cells.index)
         if len(text):
-            mark = self.decimal or self._mark(column)
+            mark = self._mark(column)
             good = text.str.fullmatch(_FORMS[mark])
-            digits = text[good].str.replace(rf"[^-+\de{mark}]", "", regex=True)
-            values.loc[digits.index] = digits.str.replace(",", ".").astype(float)
+            digits = text[good]
+            if digits.str.contains(grouping := rf"[^-+\de{mark}]").any():
+                digits = digits.str.replace(grouping, "", regex=True)
+            digits = digits if mark == "." else digits.str.replace(",", ".")
+            values.loc[digits.index] = digits.astype(float)
             text = text[~good]
         if angles and len(text):
             values.loc[text.index] = text.map(_degrees).astype(float)
@@ -73,9 +77,8 @@ class Numbers:
             raise ValueError(
                 f"Column {quoted(self.source.header[column])} has "
                 f"{quoted(self.source.table.at[row, column])} in row {row:,}, which is not a "
-                f"number{f' with decimal={self.decimal!r}' if self.decimal else ''} "
-                f"({counted(len(words), 'such row')}). Correct it, or list it in missing= if it "
-                "stands for no value."
+                f"number ({counted(len(words), 'such row')}). Correct it, or list it in "
+                "missing= if it stands for no value."
             )
 
     def _text(self, column: int) -> pd.Series:
@@ -89,6 +92,8 @@ class Numbers:
             text = cells.dropna().astype(str)
             odd = text[text.str.contains(r"[^-.,\d]|^[-.]*$")].str.lower()
             odd = odd.str.replace("[\xa0\u2009\u202f\u200b\ufeff]", " ", regex=True)
+            if odd.str.contains("[\uff01-\uff5e]").any():
+                odd = odd.str.translate(NARROW)
             # Spreadsheets keep a number as text by writing '1.5 or ="1.5".
             odd = odd.str.strip().str.replace(r'^="(.*)"$', r"\1", regex=True).str.lstrip("'")
             text.loc[odd.index] = odd.str.replace(r"^[−–](\d)", r"-\1", regex=True)
@@ -115,7 +120,8 @@ class Numbers:
         unsure = text[text.str.fullmatch(_EITHER)]
         if unsure.empty:
             return next(iter(marks), ".")
-        found = set(marks) or {mark for other in self.source.table for mark in self._shown(other)}
+        found = set(marks) or set(self.decimal or "")
+        found = found or {mark for other in self.source.table for mark in self._shown(other)}
         if not found and self.source.delimiter == "," and not unsure.str.contains(",").any():
             return "."
         if len(found) != 1:
@@ -127,8 +133,8 @@ class Numbers:
         mark = found.pop()
         if len(grouped := unsure[~unsure.str.contains(mark, regex=False)]):
             self.source.notes.append(
-                f"Read {quoted(grouped.iloc[0])} in {name} as thousands, since the file's decimal "
-                f"mark is {mark!r}."
+                f"Read {quoted(grouped.iloc[0])} in {name} as thousands, the decimal mark being "
+                f"{mark!r}."
             )
         return mark
 

@@ -49,11 +49,13 @@ def table_from_rows(
     if titles := sum(bool(_filled(row)) for _, row in head[:place]):
         notes.append(f"Skipped {counted(titles, 'row')} above the header.")
     names, body = head[place][1], head[place + 1 :]
+    if delimiter == " " and names[0] == "#":  # As NumPy writes a header.
+        names = names[1:]
     header = [" ".join(str(name).replace("\ufeff", "").split()) for name in names]
     below = _filled(body[0][1]) if body else []
     if any(map(is_unit, below)) and not any(map(_NUMBER.fullmatch, below)):
         for column, unit in enumerate(body.pop(0)[1][: len(header)]):
-            if unit := str(unit).strip(" ()[]"):
+            if unit := str(unit).strip(" ()[]-"):
                 header[column] += f" ({unit})"
 
     # Holding only the columns that may be needed keeps a wide export small in memory.
@@ -82,14 +84,15 @@ def _records(
     least = max(column for column, name in enumerate(names) if str(name).strip()) + 1
     remarks, short, last = 0, [], 0
     for number, row in rows:
-        # Nearly every row starts with a digit or a minus and is whole, and needs no closer look.
-        if len(row) != width or not "-" <= str(row[0])[:1] <= "9" or row[1] == "":
+        # Most rows are whole and start with a number, and need no closer look.
+        if len(row) != width or not str(row[0]).lstrip("-")[:1].isdigit() or row[1] == "":
             cells = _filled(row)
             if not cells:
                 continue
             alone = len(cells) == 1 and not _NUMBER.fullmatch(cells[0])
             comment = cells[0].startswith("#") and (len(row) < least or cells[0][1:2] == " ")
-            if alone or comment or [cells[0].lstrip("\ufeff"), *cells[1:]] == words:
+            rule = not "".join(cells).strip("-–=_*")
+            if alone or comment or rule or [cells[0].lstrip("\ufeff"), *cells[1:]] == words:
                 remarks += 1
                 continue
             if delimiter and _filled(row[width:]):

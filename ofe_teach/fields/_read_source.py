@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, SupportsInt
 
 import pandas as pd
 from numpy.typing import NDArray
 
 MAX_BYTES = 1_000_000_000  # On disk, and again once unzipped.
-MAX_WORKBOOK_BYTES = 250_000_000  # Unzipped. Lower, since a workbook is slow to read.
+MAX_PARSED_BYTES = 300_000_000  # GeoJSON or an unzipped workbook, which take more to read.
 MAX_ROWS = 2_000_000
 
 
@@ -53,8 +53,8 @@ def listed(names: Iterable[object], most: int = 45) -> str:
     return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+def counted(count: SupportsInt, noun: str) -> str:
+    return f"{int(count):,} {noun}{'' if count == 1 else 's'}"
 
 
 def damaged(detail: str) -> ValueError:

@@ -26,6 +26,7 @@ class Survey:
     polygons: NDArray[Any] | None
     place: Place
     reasons: NDArray[Any]
+    position_columns: tuple[int, ...]
 
     @property
     def source(self) -> Source:
@@ -55,6 +56,7 @@ def locate(
     if named and (shapes is not None or not meant):
         source.notes.append("x_column and y_column are not used for this file.")
     polygons, in_degrees, unit = None, False, ""
+    pair: tuple[int, ...] = ()
     if shapes is not None:
         points, polygons = _centres(shapes, request)
         kind = "points" if polygons is None else "polygons"
@@ -74,7 +76,7 @@ def locate(
         )
     place, reasons, notes = settle(points, source.crs, crs, option, in_degrees, unit)
     source.notes.extend(notes)
-    survey = Survey(numbers, points, polygons, place, reasons)
+    survey = Survey(numbers, points, polygons, place, reasons, pair)
     _note_batches(survey)
     return survey
 
@@ -102,7 +104,7 @@ def _position_columns(
     )
 
 
-def _coordinates(numbers: Numbers, pair: tuple[int, int]) -> Points:
+def _coordinates(numbers: Numbers, pair: tuple[int, ...]) -> Points:
     (x, x_words), (y, y_words) = (numbers.read(column, angles=True) for column in pair)
     rows = numbers.source.table.index
     # A word beside a good coordinate is a slip; a row with neither is a total or a lost fix.
@@ -130,7 +132,8 @@ def _centres(shapes: NDArray[Any], request: Request) -> tuple[Points, NDArray[An
         raise ValueError(
             "It holds lines, or a mixture of shapes. Export it as points alone or polygons alone."
         )
-    centres = np.where(present, shapes, None)
+    centres = shapes.copy()
+    centres[~present] = None
     wide = present & (shapely.get_type_id(shapes) != shapely.GeometryType.POINT)
     with np.errstate(invalid="ignore"):
         centres[wide] = shapely.centroid(shapes[wide])
@@ -178,6 +181,7 @@ def measure(survey: Survey, role: str, wanted: str | None) -> tuple[NDArray[np.f
 def _recognise(survey: Survey, role: str) -> list[int]:
     """The columns that could fill the role, led by the one that plainly does."""
     header, found = survey.source.header, columns.candidates(survey.source, role)
+    found = [column for column in found if column not in survey.position_columns]  # N for north.
     if not found:
         elsewhere = " If the rates are in another file, pass it as applied=." * (role == "rate")
         raise ValueError(

@@ -72,7 +72,7 @@ def _lines(file: TextIO) -> Iterator[str]:
 
 def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]]]:
     if delimiter == " ":
-        lines = (line.strip() for line in lines)
+        lines = (line.strip().replace("\t", " ") for line in lines)
     ended = False
 
     def watched() -> Iterator[str]:
@@ -85,6 +85,10 @@ def _rows(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, list[str]
     try:
         for row in reader:
             if ended:  # The reader ran out of lines while it looked for a closing quote.
+                raise csv.Error
+            # A note may run over several lines, but one that holds whole rows has swallowed them.
+            spans = reader.line_num > number and len(row) > 2
+            if spans and any(cell.count(delimiter) >= len(row) - 1 for cell in row if "\n" in cell):
                 raise csv.Error
             yield number, row
             number = reader.line_num + 1
