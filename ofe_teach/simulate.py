@@ -9,7 +9,10 @@ from numpy.typing import ArrayLike
 from ofe_teach import kronecker
 from ofe_teach.fields import Trial
 
-__all__ = ["svc_trial"]
+__all__ = ["monitor_trial", "svc_trial"]
+
+_HEADER, _PLOT_LENGTH, _PLOT_WIDTH = 8.0, 72.0, 24.0  # metres
+_MAX_POINTS = 5_000_000
 
 
 def svc_trial(
@@ -83,3 +86,98 @@ def svc_trial(
         rate_unit="kg N/ha",
         simulated=True,
     )
+
+
+def monitor_trial(
+    length: float = 936.0,
+    width: float = 624.0,
+    *,
+    bearing: float = 62.0,
+    l_shaped: bool = True,
+    step: float = 2.0,
+    optimum_sd: float = 40.0,
+    noise_sd: float = 0.8,
+    faults: float = 0.01,
+    seed: int = 1,
+) -> Trial:
+    """The raw points that a combine would log over a chequerboard trial of nitrogen on corn.
+
+    Plots are 72 m by 24 m, with 0, 50, 100, 150 or 200 kg N/ha, and passes are 8 m apart. At
+    120 kg/ha the yield averages 11 t/ha, and varies with the soil over about 80 m (SD 1 t/ha) and
+    15 m (SD 0.3). The most profitable rate, at 180 a tonne and 1.10 a kilogram, averages 120 and
+    varies over about 150 m. Those distances are the length scales of Gaussian correlations.
+
+    The monitor blends each yield with the two before it, reads low in the first 8 m of a pass, and
+    has GPS errors of 0.15 m. The true curve at each point is in ``beta0``, ``beta1`` and ``beta2``,
+    and ``fault`` names what was done to the point, if anything.
+
+    Parameters
+    ----------
+    length, width, bearing
+        Metres along and across the passes, and their direction in degrees clockwise from north.
+    l_shaped
+        Leave out the far left quarter of the field.
+    step
+        Metres between points along a pass.
+    optimum_sd, noise_sd
+        SDs of the most profitable rate over the field (kg/ha), and of a reading's error (t/ha).
+    faults
+        The share of points with each of four faults: a zero, a wild yield, a spike in the
+        recorded rate, and the position of the point before.
+
+    Examples
+    --------
+    >>> monitor_trial(144, 48, l_shaped=False, faults=0)
+    Chequerboard (SIMULATED): 432 cells, 432 with a yield; 4 rates from 0 to 150 kg N/ha
+    """
+    if not (length >= 2 * step > 0 and width >= 2 * _HEADER and 0 <= faults <= 0.25):
+        raise ValueError("Give two or more steps and passes of 8 m, and faults from 0 to 0.25.")
+    if length * width / (step * _HEADER) > _MAX_POINTS:
+        raise ValueError(f"The limit is {_MAX_POINTS:,} points. Use a smaller field.")
+    rng = np.random.default_rng(seed)
+    passes = []
+    for number, side in enumerate(np.arange(_HEADER / 2, width, _HEADER)):
+        end = length / 2 if l_shaped and side > width / 2 else length
+        driven = np.arange(rng.uniform(0, step), end, step)
+        along = end - driven if number % 2 else driven
+        passes.append(pd.DataFrame({"along": along, "across": side, "driven": driven}))
+    track = pd.concat(passes, ignore_index=True)
+    place, count = (track["along"] + 1j * track["across"]).to_numpy(), len(track)
+    rate = 50.0 * ((place.imag // _PLOT_WIDTH * 2 + place.real // _PLOT_LENGTH) % 5)
+
+    optimum = 120 + optimum_sd * _smooth_field(place, 150, rng)
+    soil = 11 + _smooth_field(place, 80, rng) + 0.3 * _smooth_field(place, 15, rng)
+    beta2 = -0.00012
+    beta1 = 1.1 / 180 - 2 * beta2 * optimum
+    beta0 = soil - beta1 * 120 - beta2 * 120**2
+    standing = pd.Series(beta0 + beta1 * rate + beta2 * rate**2)
+    blended = standing.groupby(track["across"]).rolling(3, min_periods=1).mean().to_numpy()
+    filling = np.minimum(0.5 + track["driven"].to_numpy() / 16, 1)
+    crop_yield = blended * filling + rng.normal(0, noise_sd, count)
+
+    position = 500_000 + 4_500_000j + place * np.exp(1j * np.radians(90 - bearing))
+    position += rng.normal(0, 0.15, (count, 2)) @ [1, 1j]
+    kinds = ["zero", "wild yield", "rate spike", "repeat", ""]
+    fault = rng.choice(kinds, count, p=[faults] * 4 + [1 - 4 * faults])
+    fault[0] = ""
+    crop_yield *= np.where(fault == "wild yield", rng.choice([0.3, 1.7, 4], count), fault != "zero")
+    rate += (fault == "rate spike") * rng.uniform(100, 600, count)
+    position = position[np.maximum.accumulate(np.arange(count) * (fault != "repeat"))]
+    points = {"x": position.real, "y": position.imag, "crop_yield": crop_yield, "rate": rate}
+    truth = {"beta0": beta0, "beta1": beta1, "beta2": beta2, "fault": fault}
+    return Trial(
+        pd.DataFrame(points | truth),
+        name="Chequerboard",
+        yield_unit="t/ha",
+        rate_unit="kg N/ha",
+        crs="EPSG:32615",
+        simulated=True,
+    )
+
+
+def _smooth_field(place: np.ndarray, scale: float, rng: np.random.Generator) -> np.ndarray:
+    """A sum of random waves, with mean 0 and SD 1 over these places."""
+    total = np.zeros(len(place))
+    for east, north, phase in rng.normal(0, [1 / scale, 1 / scale, 100], (60, 3)):
+        total += np.cos(east * place.real + north * place.imag + phase)
+    return (total - total.mean()) / total.std()

@@ -70,8 +70,8 @@ class Trial:
         """Each cell's row and column, counted from the first that is in use."""
         if "row" not in self.data:
             raise ValueError(
-                "This trial is not on a lattice. Add whole-number columns 'row' (along the "
-                "strips) and 'col' (across them) to its table."
+                "This trial is not on a lattice. Call fields.to_lattice(trial), or add whole-"
+                "number columns 'row' (along the strips) and 'col' (across them) to its table."
             )
         row, col = self.data["row"].to_numpy(), self.data["col"].to_numpy()
         return row - row.min(), col - col.min()

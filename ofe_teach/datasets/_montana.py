@@ -1,0 +1,105 @@
+"""Raw files, as a combine and a spreader write them: the Montana trials, and a small example."""
+
+import atexit
+import shutil
+import tempfile
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pyproj import Transformer
+
+from ofe_teach import _resources, simulate
+from ofe_teach._messages import notify
+from ofe_teach.datasets._files import DataUnavailableError, fetch
+from ofe_teach.datasets._reading import SimulatedDataWarning
+
+_CRS = "EPSG:32612"  # UTM zone 12 north
+
+
+def montana_files(year: int = 2016) -> tuple[Path, Path]:
+    """The yield file and the as-applied file of a Montana wheat trial (2016 or 2018), uncleaned.
+
+    Both are zipped shapefiles, for ``fields.read_trial``. Yields are in bu/ac. In 2016 the rate is
+    the column ``rate__mass``, in lb N/ac. In 2018 it is ``rate_appld``, in lb/ac, which the source
+    calls both nitrogen and urea.
+
+    If either file is out of reach, this gives notice and returns two simulated stand-ins, which
+    last until Python exits.
+    """
+    if year not in (2016, 2018):
+        raise ValueError(f"Montana has trials for 2016 and 2018, not {year!r}.")
+    try:
+        return fetch(f"montana_{year}_yield.zip"), fetch(f"montana_{year}_applied.zip")
+    except DataUnavailableError as reason:
+        notify(
+            f"SIMULATED DATA stand in for Montana {year}: {reason} Everything will run, but the "
+            "numbers are made up and will not agree with a lesson's text, which describes the real "
+            "trial. For the real data, run `ofe-teach data` with a network connection, then "
+            "restart the kernel.",
+            SimulatedDataWarning,
+        )
+        return _stand_in_files(year)
+
+
+def example_file() -> Path:
+    """A small SIMULATED harvest, in the simplest form that ``fields.read_trial`` accepts.
+
+    Examples
+    --------
+    >>> example_file().read_text().splitlines()[1]
+    'longitude,latitude,yield (t/ha),rate (kg N/ha),simulated'
+    """
+    return _resources.DATA / "simulated_example.csv"
+
+
+def _example_text() -> str:
+    points = simulate.monitor_trial(576, 288, step=5).data
+    to_degrees = Transformer.from_crs("EPSG:32615", "EPSG:4326", always_xy=True)
+    longitude, latitude = to_degrees.transform(points["x"], points["y"])
+    table = {
+        "longitude": np.round(longitude, 6),
+        "latitude": np.round(latitude, 6),
+        "yield (t/ha)": points["crop_yield"].round(2),
+        "rate (kg N/ha)": points["rate"].round().astype(int),
+        "simulated": "true",
+    }
+    label = "# SIMULATED by ofe_teach.simulate.monitor_trial. This is not a real field.\n"
+    return label + pd.DataFrame(table).to_csv(index=False, lineterminator="\n")
+
+
+@cache
+def _stand_in_files(year: int) -> tuple[Path, Path]:
+    """A long parcel and a short one, with the real files' columns and kinds of geometry."""
+    import geopandas as gpd
+    import shapely
+
+    parcels = []
+    for seed, (length, west) in enumerate([(1944, 533_800), (288, 533_416)], start=year):
+        part = simulate.monitor_trial(length, 168, bearing=0, l_shaped=False, seed=seed).data
+        parcels.append(part.eval(f"x = x - 500_000 + {west}").eval("y = y + 803_000"))
+    points = pd.concat(parcels, ignore_index=True)
+    points["rate"] *= 0.55
+    places = gpd.points_from_xy(points["x"], points["y"], crs=_CRS)
+    name = "yield" if year == 2016 else "yld_vl_d"
+    harvest = gpd.GeoDataFrame({name: 3.2 * points["crop_yield"]}, geometry=places)
+
+    if year == 2016:  # One polygon a plot, and none where nothing was spread.
+        corners = [(points["x"] - 533_800) // 24 * 24 + 533_800]
+        corners.append((points["y"] - 5_303_000) // 72 * 72 + 5_303_000)
+        plots = points.groupby(corners)["rate"].agg(["median", "size"]).reset_index()
+        plots = plots.query("median > 0 and size > 50")
+        rate, x, y = plots["median"], plots["x"], plots["y"]
+        rates = {"rt_apd_ms_": rate / 0.46, "rate__mass": rate, "rate__ma_1": rate * 0.54 / 0.46}
+        applied = gpd.GeoDataFrame(rates, geometry=shapely.box(x, y, x + 24, y + 72), crs=_CRS)
+    else:
+        applied = gpd.GeoDataFrame({"rate_appld": points["rate"]}, geometry=places)
+        harvest = harvest.to_crs("EPSG:4326")
+
+    folder = Path(tempfile.mkdtemp(prefix="ofe-teach-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    paths = folder / "simulated_yield.shp.zip", folder / "simulated_applied.shp.zip"
+    for table, path in zip((harvest, applied), paths, strict=True):
+        table.assign(simulated=True).to_file(path, driver="ESRI Shapefile")
+    return paths

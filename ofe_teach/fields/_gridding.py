@@ -1,0 +1,147 @@
+"""Average a trial's points into the cells of a lattice."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy import ndimage
+
+from ofe_teach._messages import notify
+from ofe_teach.fields._cells import Grid, best_grid, minority, own_grid
+from ofe_teach.fields._clean import RULES, ZERO, check_has_yields, with_dropped
+from ofe_teach.fields._pattern import find_pattern, positions
+from ofe_teach.fields._trial import Trial
+
+_MAX_CELLS, _MAX_SIDE = 30_000, 1_000  # as in svc.fit
+_NO_YIELD, _MINORITY, _TOO_FEW = "no yield", "minority rate in its cell", "too few in its cell"
+# Points dropped for these reasons still mark ground that the plan should cover.
+_IN_THE_TRIAL = {*RULES, "in a hole in the as-applied map", "conflicting applied rates"} - {ZERO}
+
+
+def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
+    """Lay a lattice along the passes, and give each cell the mean yield and rate of its points.
+
+    The field may have any rotation and outline, with holes and separate parcels. A cell takes only
+    the points whose rate is like its median rate, since the mean yield of two rates is not the
+    yield at their mean. Those left out, and those of a cell with under a quarter of the usual
+    number, are added to ``dropped``. Ground whose points were all cleaned away, and gaps one cell
+    wide, become cells with no yield, so that a plan covers them.
+
+    The new column ``points`` counts the points behind each cell. Other columns of numbers are
+    averaged, and the rest take the value of the cell's first point.
+
+    Parameters
+    ----------
+    cell_size
+        Metres: one number for a square, or the length along the passes and the width. By default,
+        data that are already a grid of up to 3,000 cells keep it. For others, about 1,800 cells
+        span the field's rectangle, and are sized to fit the plots. The limit is 30,000.
+
+    Examples
+    --------
+    >>> from ofe_teach import fields, simulate
+    >>> raw = simulate.monitor_trial(288, 144)
+    >>> cells = to_lattice(fields.clean(raw), cell_size=24)
+    >>> cells.shape, int(cells.data["points"].sum()) + len(cells.dropped) == len(raw.data)
+    ((12, 6), True)
+    """
+    check_has_yields(trial)
+    size, data = _size(cell_size), trial.data
+    position, rate = positions(data), data["rate"].to_numpy()
+    if (pattern := find_pattern(position)) is None:
+        raise ValueError(
+            "The points are too few, or lie along one line, and a lattice needs two or more "
+            "passes. Check the columns that were read as x and y."
+        )
+    aside = trial.dropped[trial.dropped["reason"].isin(_IN_THE_TRIAL)]
+    ground = np.concatenate([position, positions(aside)])
+    ground_rate = np.concatenate([rate, aside["rate"].to_numpy(float)])
+    grid = own_grid(position, rate, pattern) if size is None else None
+    grid = grid or best_grid(ground, ground_rate, pattern, size)
+
+    index = grid.locate(ground)
+    first, shape = index.min(axis=0), np.ptp(index, axis=0) + 1
+    _check_shape(*shape.tolist(), grid)
+    ground_cell = np.ravel_multi_index(tuple((index - first).T), shape)
+    cell = ground_cell[: len(data)]
+    reason = _reasons(cell, data)
+    used = reason == ""
+
+    # A sliver of a cell on the outline is not part of the field.
+    covered = ~_too_few(np.bincount(ground_cell, minlength=shape.prod()))
+    covered[cell[used]] = True
+    closed = ndimage.binary_closing(np.pad(covered.reshape(shape), 2), np.ones((2, 2)))
+    row, col = np.nonzero(closed[2:-2, 2:-2])
+    centre = grid.origin + (row + first[0]) * grid.along + (col + first[1]) * grid.across
+    cells = pd.DataFrame(
+        {"x": centre.real, "y": centre.imag, "row": row - row.min(), "col": col - col.min()},
+        index=row * shape[1] + col,
+    ).join(_averages(data[used], cell[used]))
+    cells["points"] = np.bincount(cell[used], minlength=shape.prod())[cells.index]
+
+    if (mixed := np.mean(reason == _MINORITY)) > 0.4:
+        notify(
+            f"The cells are larger than the plots, so {mixed:.0%} of the points were left out for "
+            "having another rate than their cell. Give a smaller cell_size.",
+            UserWarning,
+        )
+    note = (
+        f"Cells are {abs(grid.along):.1f} m long and {abs(grid.across):.1f} m wide, on a bearing "
+        f"of {(90 - np.angle(grid.along, deg=True)).round(1) % 360:.1f}°. They use "
+        f"{used.sum():,} of {len(used):,} points."
+    )
+    return replace(
+        trial, data=cells, dropped=with_dropped(trial, reason), notes=(*trial.notes, note)
+    )
+
+
+def _reasons(cell: np.ndarray, data: pd.DataFrame) -> np.ndarray:
+    """Why each point has no part in its cell's mean, or "" if it has."""
+    reason = np.where(data["crop_yield"].isna(), _NO_YIELD, "").astype(object)
+    seen = np.flatnonzero(reason == "")
+    reason[seen[minority(cell[seen], data["rate"].to_numpy()[seen])]] = _MINORITY
+    thin = _too_few(np.bincount(cell[reason == ""], minlength=cell.max() + 1))
+    reason[(reason == "") & thin[cell]] = _TOO_FEW
+    return reason
+
+
+def _too_few(counts: np.ndarray) -> np.ndarray:
+    return counts < np.median(counts[counts > 0]) / 4
+
+
+def _averages(points: pd.DataFrame, cell: np.ndarray) -> pd.DataFrame:
+    values = points.drop(columns=["x", "y", "row", "col", "points"], errors="ignore")
+    how = {name: "mean" if values[name].dtype.kind in "iuf" else "first" for name in values}
+    # Without the rounding, a strip's cells would differ in the last digit of their one rate.
+    return values.groupby(cell).agg(how).round({"rate": 9})
+
+
+def _size(cell_size: ArrayLike | None) -> np.ndarray | None:
+    if cell_size is None:
+        return None
+    try:
+        size = np.broadcast_to(np.asarray(cell_size, dtype=float), 2)
+    except (TypeError, ValueError):
+        size = np.zeros(2)
+    if not ((size >= 0.01) & (size < np.inf)).all():
+        raise ValueError(
+            f"cell_size must be in metres (not degrees): one positive number, or a length and a "
+            f"width. Got {cell_size!r}."
+        )
+    return size
+
+
+def _check_shape(rows: int, cols: int, grid: Grid) -> None:
+    cells = f"Cells of {abs(grid.along):.3g} × {abs(grid.across):.3g} m"
+    if rows * cols > _MAX_CELLS or max(rows, cols) > _MAX_SIDE:
+        raise ValueError(
+            f"{cells} give a lattice of {rows:,} × {cols:,}, gaps included. The limit is "
+            f"{_MAX_CELLS:,} cells and {_MAX_SIDE:,} a side. Give a larger cell_size, or analyse "
+            "fields that are far apart one at a time."
+        )
+    if min(rows, cols) < 2:
+        raise ValueError(
+            f"{cells} give a lattice of {rows} × {cols}, and a map needs two or more each way. "
+            "Give a smaller cell_size, and check that x and y are in metres."
+        )

@@ -1,0 +1,113 @@
+"""From a file in longitude and latitude to an exported plan, judged by a simulation's truth."""
+
+import io
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pytest
+
+from ofe_teach import datasets, fields, prescription, simulate, svc
+from ofe_teach.datasets import _montana
+
+CROP_PRICE, INPUT_PRICE = 180, 1.1
+
+
+def as_points(table, crs):
+    return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["x"], table["y"], crs=crs))
+
+
+def cells_from_file(raw, folder):
+    points = as_points(raw.data, raw.crs).geometry.to_crs("EPSG:4326")
+    table = {"Longitude": points.x, "Latitude": points.y, "Yield (t/ha)": raw.data["crop_yield"]}
+    table |= {"Rate (kg N/ha)": raw.data["rate"], "simulated": True}
+    pd.DataFrame(table).to_csv(folder / "harvest.csv", index=False, float_format="%.7f")
+    return fields.to_lattice(fields.clean(fields.read_trial(folder / "harvest.csv", quiet=True)))
+
+
+def judge(raw, path):
+    """Lay the saved plan over the true points. Ground that it misses gets the uniform rate."""
+    plan, points = gpd.read_file(path).to_crs(raw.crs), as_points(raw.data[["x", "y"]], raw.crs)
+    planned = points.sjoin(plan, how="left")["rate"].groupby(level=0).first()
+    slope, bend = raw.data["beta1"] - INPUT_PRICE / CROP_PRICE, raw.data["beta2"]
+
+    def profit(rate):
+        return CROP_PRICE * (slope * rate + bend * rate**2).mean()
+
+    uniform = -slope.mean() / (2 * bend.mean())
+    perfect = profit((-slope / (2 * bend)).clip(lower=0)) - profit(uniform)
+    return {
+        "covered": planned.notna().mean(),
+        "hectares": plan.area.sum() / 10_000,
+        "perfect": perfect,
+        "captured": (profit(planned.fillna(uniform)) - profit(uniform)) / perfect,
+    }
+
+
+def files_to_plan(raw, folder):
+    fit = svc.fit(cells_from_file(raw, folder))
+    plan = prescription.optimal_rates(fit, CROP_PRICE, INPUT_PRICE)
+    return judge(raw, prescription.write(plan, folder / "plan.geojson", step=5)), fit
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::ofe_teach.sampling.ConvergenceWarning")
+def test_the_plan_captures_the_profit_of_a_perfect_one(tmp_path):
+    result, fit = files_to_plan(simulate.monitor_trial(), tmp_path)
+    assert fit.convergence.r_hat < 1.05
+    assert result["covered"] > 0.99
+    assert result["captured"] >= 0.95
+
+
+def test_the_exported_cells_lie_over_the_ground_that_had_their_rates(tmp_path):
+    raw = simulate.monitor_trial(576, 384, bearing=143)
+    cells = cells_from_file(raw, tmp_path)
+    plan = cells.data[["x", "y", "row", "col", "rate"]].fillna(999)
+    path = prescription.write(plan, tmp_path / "as_applied.geojson", trial=cells)
+
+    result = judge(raw, path)
+    assert result["covered"] > 0.99
+    assert result["hectares"] == pytest.approx(0.75 * 576 * 384 / 10_000, rel=0.01)
+    points = as_points(raw.data.query("fault == ''"), raw.crs)
+    both = points.sjoin(gpd.read_file(path).to_crs(raw.crs)).query("rate_right != 999")
+    assert np.mean(both["rate_left"] == both["rate_right"]) > 0.98
+    assert both["simulated"].all()
+
+
+def test_the_example_file_is_the_simulators_and_says_so():
+    path = datasets.example_file()
+    made = pd.read_csv(io.StringIO(_montana._example_text()), comment="#")
+    pd.testing.assert_frame_equal(pd.read_csv(path, comment="#"), made, rtol=0, atol=2e-6)
+    assert path.read_text().startswith("# SIMULATED")
+    trial = fields.read_trial(path, quiet=True)
+    assert (trial.simulated, trial.yield_unit, trial.rate_unit) == (True, "t/ha", "kg N/ha")
+
+
+def check_montana(files, year, rows=None):
+    raw = fields.read_trial(*files, rate_column="rate__mass" if year == 2016 else None, quiet=True)
+    cells = fields.to_lattice(fields.clean(raw))
+    total = len(raw.data) + len(raw.dropped)
+    assert cells.data["points"].sum() + len(cells.dropped) == total == (rows or total)
+    assert np.prod(cells.shape) < 2_500
+    assert np.diff(np.unique(cells.data["col"])).max() > 5  # two parcels
+    assert ("in a hole in the as-applied map" in set(cells.dropped["reason"])) == (year == 2016)
+    return cells
+
+
+@pytest.mark.parametrize(("year", "rows"), [(2016, 21_551), (2018, 31_276)])
+def test_every_montana_point_is_used_or_has_a_reason(year, rows, real_data):
+    cells = check_montana(datasets.montana_files(year), year, rows)
+    assert not cells.simulated
+    assert cells.data["crop_yield"].dropna().between(5, 100).all()
+
+
+@pytest.mark.parametrize("year", [2016, 2018])
+def test_the_montana_stand_in_is_labelled_and_takes_the_same_path(year, no_data):
+    with pytest.warns(datasets.SimulatedDataWarning, match=f"Montana {year}"):
+        files = datasets.montana_files(year)
+    assert check_montana(files, year).simulated
+
+
+def test_montana_has_two_years():
+    with pytest.raises(ValueError, match="2016 and 2018"):
+        datasets.montana_files(2017)
