@@ -1,0 +1,27 @@
+"""Does experimenting pay? Simulated farms that experiment, learn and prescribe for several years.
+
+The defaults are those of essay IV of Poursina's dissertation, with one simplification: the farmer
+knows every variance, and has to learn the response line, the plateaus and each year's effects.
+Money, yields and rates are all per plot.
+"""
+
+from ofe_teach.design.seasons._belief import Belief, first_belief, update
+from ofe_teach.design.seasons._designs import Design, random_designs
+from ofe_teach.design.seasons._farms import Farm, draw_farms
+from ofe_teach.design.seasons._setting import Farmer, Setting
+from ofe_teach.design.seasons._study import Study, average, study
+
+__all__ = [
+    "Belief",
+    "Design",
+    "Farm",
+    "Farmer",
+    "Setting",
+    "Study",
+    "average",
+    "draw_farms",
+    "first_belief",
+    "random_designs",
+    "study",
+    "update",
+]

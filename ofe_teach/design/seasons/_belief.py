@@ -1,0 +1,236 @@
+"""What the farmer believes, and how one more harvest changes it."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from ofe_teach import sampling
+from ofe_teach._messages import notify
+from ofe_teach.design._checks import whole
+from ofe_teach.design.seasons import _chain
+from ofe_teach.design.seasons._advice import best_rates
+from ofe_teach.design.seasons._chain import INTERCEPT, PLATEAU, PLATEAU_YEAR, SLOPE, YIELD_YEAR
+from ofe_teach.design.seasons._setting import Farmer, Setting, check_year, plot_rates, require
+
+_CHAINS = {"fast": 1, "full": 4}
+_SHARED = ["intercept", "slope", "plateau", "v", "phi"]
+
+# The two parts of the chains' state, each of shape (chain, draw, ...).
+_Draws = tuple[np.ndarray, np.ndarray]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Belief:
+    """The farmer's records so far, and the posterior that follows. Start with ``first_belief``.
+
+    Attributes
+    ----------
+    rates, yields
+        The records, of shape (year, plot).
+    advice
+        The rate for each plot that maximises next year's expected profit.
+    """
+
+    setting: Setting
+    farmer: Farmer
+    method: str
+    seed: int
+    rates: NDArray[np.float64]
+    yields: NDArray[np.float64]
+    advice: NDArray[np.float64]
+    _draws: _Draws
+
+    @cached_property
+    def idata(self) -> xr.DataTree:
+        """Draws of intercept, slope, plateau (the mean), plateaus (one a plot), v and phi."""
+        if not len(self.rates):
+            raise ValueError("There are no draws before the first harvest. Call update first.")
+        (shared, local), dims = self._draws, ("chain", "draw")
+        posterior = xr.Dataset(
+            {
+                "intercept": (dims, shared[..., INTERCEPT]),
+                "slope": (dims, shared[..., SLOPE]),
+                "plateau": (dims, shared[..., PLATEAU]),
+                "plateaus": ((*dims, "plot"), shared[..., [PLATEAU]] + local),
+                "v": ((*dims, "year"), shared[..., PLATEAU_YEAR::2]),
+                "phi": ((*dims, "year"), shared[..., YIELD_YEAR::2]),
+            },
+            {"year": 1 + np.arange(len(self.rates))},
+        )
+        # Slice sampling has no divergences.
+        stats = xr.Dataset({"diverging": (dims, np.zeros(shared.shape[:2], bool))})
+        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+
+    @cached_property
+    def convergence(self) -> sampling.Convergence:
+        """R-hat and ESS of the line, the mean plateau and the year effects. Needs "full"."""
+        if self.method != "full":
+            raise ValueError('One short chain cannot show convergence. Use method="full".')
+        return sampling.convergence(self.idata, _SHARED)
+
+    def __repr__(self) -> str:
+        years = len(self.rates)
+        text = (
+            f"Belief after {years} harvest{'s' * (years != 1)}: advises rates from "
+            f"{self.advice.min():.0f} to {self.advice.max():.0f}."
+        )
+        if not years:
+            return text
+        if self.method == "full":
+            return f"{text}\n{self.convergence}"
+        return f"{text}\nApproximate: {self._draws[0].shape[1]:,} draws from one short chain."
+
+
+def first_belief(
+    setting: Setting | None = None,
+    farmer: Farmer | None = None,
+    *,
+    method: str = "fast",
+    seed: int = 1,
+) -> Belief:
+    """A farmer before any harvest, who would put the first rate on every plot.
+
+    Parameters
+    ----------
+    method
+        How ``update`` will find the posterior. "fast" carries one short chain on from year to
+        year, in a few milliseconds. "full" runs four chains until they converge.
+
+    Examples
+    --------
+    >>> first_belief()
+    Belief after 0 harvests: advises rates from 300 to 300.
+    """
+    setting = Setting() if setting is None else setting
+    farmer = Farmer() if farmer is None else farmer
+    require(setting, Setting, "setting")
+    require(farmer, Farmer, "farmer")
+    if not isinstance(method, str) or method not in _CHAINS:
+        raise ValueError(f'method must be "fast" or "full", not {method!r}.')
+    advice = plot_rates(farmer.first_rate, setting, "The farmer's first_rate")
+    nothing = np.empty((0, setting.size))
+    seed = whole(seed, "seed", 0)
+    return Belief(setting, farmer, method, seed, nothing, nothing, advice, (nothing, nothing))
+
+
+def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = True) -> Belief:
+    """Add one year's rates and yields, and refit to all the years so far.
+
+    A plot whose yield is NaN still gets a plateau and advice.
+
+    Parameters
+    ----------
+    warn
+        Give notice if the "full" method does not converge.
+
+    Examples
+    --------
+    >>> from ofe_teach.design.seasons import Design, draw_farms
+    >>> farm, belief = draw_farms(2)[0], first_belief()
+    >>> rates = Design((0, 60), (5, 5)).lay_out(belief.advice, farm, year=1)
+    >>> belief = update(belief, rates, farm.harvest(rates, year=1))
+    >>> round(float(belief.idata["posterior"]["slope"].mean()), 1)
+    0.7
+    """
+    require(belief, Belief, "belief")
+    setting, year = belief.setting, len(belief.rates) + 1
+    check_year(year, setting)
+    rates = np.vstack([belief.rates, plot_rates(rates, setting)])
+    yields = np.vstack([belief.yields, _plot_yields(yields, setting)])
+    rng = np.random.default_rng([belief.seed, year, 1])
+    seen = ~np.isnan(yields)
+    records = _chain.Records(rates, np.where(seen, yields, 0.0), seen / (2 * setting.sigma_e**2))
+    prior = prior_arrays(setting, belief.farmer, year)
+
+    def run_on(state: _Draws, tune: int, draws: int, thin: int, searching: bool = True) -> _Draws:
+        ways = _chain.directions(records.rates, searching)
+        runs = [
+            _chain.run(shared[-1], local[-1], ways, records, prior, tune, draws, thin, rng)
+            for shared, local in zip(*state, strict=True)
+        ]
+        return np.array([run[0] for run in runs]), np.array([run[1] for run in runs])
+
+    def conclude(state: _Draws) -> Belief:
+        advice = best_rates(*(each.reshape(-1, each.shape[-1]) for each in state), setting)
+        return Belief(
+            setting, belief.farmer, belief.method, belief.seed, rates, yields, advice, state
+        )
+
+    state = _starting_points(belief, rates[-1], yields[-1], rng)
+    if belief.method == "fast":
+        # Once the line is known, a harvest changes little and a few sweeps will do. Until then
+        # they will not: a chain that settles on a wrong line misleads the farmer for years.
+        if year == 1:
+            state = run_on(state, 80, 120, 1)
+        elif _line_is_lost(belief._draws):
+            state = run_on(state, 400, 100, 2)
+        else:
+            state = run_on(state, 25, 50, 1, searching=False)
+        return conclude(run_on(state, 0, 700, 2) if _line_is_lost(state) else state)
+
+    state, draws = run_on(state, 400, 600, 1), 600
+    if _line_is_lost(state):
+        state = run_on(state, 0, draws := 2500, 2)
+    result = conclude(state)
+    for thin in (4, 16, 64):
+        if not result.convergence.converged:
+            result = conclude(run_on(result._draws, 0, draws, thin))
+    if warn and not result.convergence.converged:
+        advice = "Do not rely on this advice: start again with another seed."
+        notify(f"Year {year}. {result.convergence}. {advice}", sampling.ConvergenceWarning)
+    return result
+
+
+def _line_is_lost(state: _Draws) -> bool:
+    """True while the slope is still vague, which calls for a far longer run.
+
+    The advice then hangs on the tail of the slope's posterior, and the chain may yet find a line
+    that fits much better.
+    """
+    slopes = state[0][..., SLOPE]
+    return bool(slopes.std() > 0.2 * abs(slopes.mean()))
+
+
+def _plot_yields(yields: ArrayLike, setting: Setting) -> np.ndarray:
+    try:
+        values = np.ma.filled(np.ma.asarray(yields, dtype=float), np.nan)
+    except (TypeError, ValueError):
+        raise ValueError("yields must be numbers, with NaN where one is missing.") from None
+    if values.shape != (setting.size,):
+        raise ValueError(
+            f"yields must be a flat list of one for each of the {setting.size} plots, not shape "
+            f"{values.shape}."
+        )
+    if np.isinf(values).any() or np.isnan(values).all():
+        raise ValueError("yields must be finite, or NaN where missing, and not all missing.")
+    return values
+
+
+def _starting_points(
+    before: Belief, rates: np.ndarray, yields: np.ndarray, rng: np.random.Generator
+) -> _Draws:
+    """Where each chain left off, with a plateau for the new year at the height of its yields."""
+    chains, seen = _CHAINS[before.method], ~np.isnan(yields)
+    if len(before.rates):
+        shared, local = (each[:, -1] for each in before._draws)
+    else:
+        # A line above all the yields can slide down to them, whereas one below can get caught.
+        slopes = abs(rng.normal(*before.farmer.slope, (chains, 1)))
+        intercepts = (yields - slopes * rates)[:, seen].max(axis=1, keepdims=True)
+        shared = np.hstack([intercepts, slopes, np.full((chains, 1), yields[seen].mean())])
+        local = np.zeros((chains, len(rates)))
+    v = (yields - local)[:, seen].mean(axis=1) - shared[:, PLATEAU]
+    return np.column_stack([shared, np.zeros(chains), v])[:, None], local[:, None]
+
+
+@lru_cache(maxsize=64)
+def prior_arrays(setting: Setting, farmer: Farmer, years: int) -> _chain.Prior:
+    year_effects = [(0, setting.sigma_phi), (0, setting.sigma_v)] * years
+    mean, sd = np.transpose([farmer.intercept, farmer.slope, farmer.plateau, *year_effects])
+    car = setting.precision()
+    # With unsigned indices, Numba need not check for negative ones.
+    starts, columns = car.indptr.astype(np.uint32), car.indices.astype(np.uint32)
+    return _chain.Prior(mean.copy(), 1 / sd**2, starts, columns, car.data)

@@ -1,0 +1,23 @@
+"""Time the essay's study: 40 random designs on each of 15, 30 and 70 plots, on 30 farms.
+
+Placing the plots by maximin is counted, and compiling is not.
+"""
+
+import time
+
+from ofe_teach.design import seasons
+
+
+def main():
+    seasons.study([seasons.Design()], seasons.draw_farms(2, seed=2))  # Warms the compile cache.
+    began, cpu_began = time.perf_counter(), time.process_time()
+    designs = [design for plots in (15, 30, 70) for design in seasons.random_designs(plots, 40)]
+    found = seasons.study(designs, seasons.draw_farms(30))
+    seconds, cpu = time.perf_counter() - began, time.process_time() - cpu_began
+    print(found)
+    print(f"{seconds:.0f} s, of which {cpu:.0f} s of CPU")
+    print(f"{1000 * cpu / found.results['profit'].size:.1f} ms a farm-year")
+
+
+if __name__ == "__main__":
+    main()

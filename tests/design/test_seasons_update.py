@@ -1,0 +1,154 @@
+"""The chain against exact answers, PyMC and simulation, and the fast update against the chain."""
+
+import arviz as az
+import numpy as np
+import pytest
+from scipy import stats
+
+from ofe_teach import sampling
+from ofe_teach.design import seasons
+from ofe_teach.design.seasons import Design, Farmer, Setting, _advice, _belief, _chain
+
+SMALL = Setting(rows=3, cols=4, years=2)
+INFORMED = Farmer(150, intercept=(105, 10), slope=(0.7, 0.1), plateau=(194, 10))
+NAMES = ["intercept", "slope", "plateau", "v", "phi", "plateaus"]
+
+
+def live(design, farm, farmer=None, method="fast"):
+    belief = seasons.first_belief(farm.setting, farmer, method=method, seed=farm.seed)
+    for year in range(1, farm.setting.years + 1):
+        rates = design.lay_out(belief.advice, farm, year)
+        belief = seasons.update(belief, rates, farm.harvest(rates, year))
+    return belief
+
+
+def draws(belief, name):
+    values = belief.idata["posterior"][name].to_numpy()
+    return values.reshape(-1, *values.shape[2:])
+
+
+def test_with_the_line_out_of_reach_the_posterior_is_the_exact_normal_one():
+    farm, farmer = seasons.draw_farms(2, SMALL)[0], Farmer(intercept=(900, 1), slope=(1, 0.01))
+    yields = np.array([farm.harvest(300, year) for year in (1, 2)])
+    yields[0, 0] = yields[:, 5] = np.nan
+    belief = seasons.first_belief(SMALL, farmer, method="full")
+    for harvest in yields:
+        belief = seasons.update(belief, 300, harvest)
+
+    seen = ~np.isnan(yields.ravel())
+    prior = 50**2 + np.linalg.inv(SMALL.precision().toarray())
+    plots = np.tile(np.eye(12), (2, 1))[seen]
+    rest = np.kron(np.eye(2), 20**2 + 5**2 + 3**2 * np.eye(12))[np.ix_(seen, seen)]
+    gain = prior @ plots.T @ np.linalg.inv(plots @ prior @ plots.T + rest)
+    mean, covariance = 100 + gain @ (yields.ravel()[seen] - 100), prior - gain @ plots @ prior
+
+    found = draws(belief, "plateaus")
+    assert belief.convergence.converged
+    assert found.mean(axis=0) == pytest.approx(mean, abs=1.5)
+    assert found.std(axis=0) == pytest.approx(np.sqrt(np.diag(covariance)), rel=0.08)
+    centre = np.eye(12) - 1 / 12  # Differences between plots are known far better than the level.
+    assert found.mean(axis=0) @ centre == pytest.approx(mean @ centre, abs=1.5)
+    expected = np.sqrt(np.diag(centre @ covariance @ centre))
+    assert (found @ centre).std(axis=0) == pytest.approx(expected, rel=0.15)
+
+
+@pytest.mark.parametrize("slope", [(0.7, 0.02), (1.5, 1.2), (-1, 0.1), (0.2, 0.01)])
+def test_the_advice_is_the_best_rate_on_a_grid(slope):
+    rng = np.random.default_rng(1)
+    shared = rng.normal([105, slope[0], 194], [10, slope[1], 15], (40, 3))
+    local = rng.normal([-20, 0, 20], 4, (40, 3))
+    grid = np.linspace(0, 300, 1201)
+    line = (shared[:, [0]] + shared[:, [1]] * grid)[:, None]
+    plateau = (shared[:, [2]] + local)[..., None]
+    d = (plateau - line) / 20
+    mean = line * stats.norm.cdf(d) + plateau * stats.norm.sf(d) - 20 * stats.norm.pdf(d)
+    best = grid[(4.5 * mean.mean(axis=0) - 0.45 * grid).argmax(axis=-1)]
+    assert _advice.best_rates(shared, local, Setting()) == pytest.approx(best, abs=0.4)
+
+
+def test_an_update_leaves_the_earlier_belief_as_it_was():
+    farm = seasons.draw_farms(2, SMALL)[0]
+    before = seasons.update(seasons.first_belief(SMALL), 100, farm.harvest(100, 1))
+    once, again = (seasons.update(before, 150, farm.harvest(150, 2)) for _ in range(2))
+    assert len(before.rates) == 1 and np.array_equal(once.advice, again.advice)
+    with pytest.raises(ValueError, match="1 to 2"):
+        seasons.update(once, 100, farm.harvest(100, 1))
+
+
+def test_the_fast_update_does_not_settle_on_a_wrong_line():
+    # These designs often reveal the line late, which is when a short chain can get caught.
+    for design in Design(), Design((35, 230), (1, 1)):
+        slopes = [draws(live(design, farm), "slope").mean() for farm in seasons.draw_farms(20)]
+        assert slopes == pytest.approx([0.7] * 20, abs=0.15)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("design", [Design(), Design((50, 100), (2, 2), years=1)], ids=str)
+def test_fast_advice_earns_what_full_advice_does_from_the_same_records(design):
+    gaps = []
+    for farm in seasons.draw_farms(4, Setting(years=3)):
+        fast, full = live(design, farm), seasons.first_belief(farm.setting, method="full")
+        for rates, yields in zip(fast.rates, fast.yields, strict=True):
+            full = seasons.update(full, rates, yields)
+        gaps.append((farm.expected_profit(full.advice) - farm.expected_profit(fast.advice)).mean())
+    assert np.mean(np.abs(gaps)) < 4  # Dollars a plot, where learning gains about 50.
+
+
+@pytest.mark.slow
+def test_the_chain_agrees_with_pymc():
+    import pymc as pm
+
+    farm = seasons.draw_farms(2, SMALL)[0]
+    ours = live(Design((30, 110, 250), (2, 2, 2)), farm, INFORMED, "full")
+    factor = np.linalg.cholesky(np.linalg.inv(SMALL.precision().toarray()))
+    with pm.Model() as model:
+        line = pm.Normal("intercept", 105, 10) + pm.Normal("slope", 0.7, 0.1) * ours.rates
+        departures = factor @ pm.Normal("z", shape=12)
+        plateaus = pm.Deterministic("plateaus", pm.Normal("plateau", 194, 10) + departures)
+        v, phi = pm.Normal("v", 0, 20, shape=2), pm.Normal("phi", 0, 5, shape=2)
+        mean = pm.math.minimum(line, plateaus + v[:, None]) + phi[:, None]
+        pm.Normal("yields", mean, 3, observed=ours.yields)
+    theirs = sampling.sample(model, draws=1500, target_accept=0.9)
+
+    a, b = (az.summary(idata, NAMES, round_to="none") for idata in (ours.idata, theirs))
+    for column in ("mean", "sd"):
+        error = np.hypot(a[f"mcse_{column}"].to_numpy(), b[f"mcse_{column}"].to_numpy())
+        assert abs((a[column].to_numpy() - b[column].to_numpy()) / error).max() < 4
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("searching", [True, False])
+def test_alternating_sweeps_and_new_harvests_keeps_the_prior(searching):
+    """If a sweep leaves the posterior unchanged, this chain's distribution is the prior."""
+    setting, rng = Setting(rows=2, cols=2, years=2, sigma_e=12), np.random.default_rng(1)
+    prior, rates = _belief.prior_arrays(setting, INFORMED, 2), rng.uniform(60, 200, (2, 4))
+    weights, ways = np.full((2, 4), 1 / (2 * 12**2)), _chain.directions(rates, searching)
+    shared, local, states = prior.mean.copy(), np.zeros(4), []
+    for _ in range(30_000):
+        phi, v = shared[3::2, None], shared[4::2, None]
+        mean = np.minimum(shared[0] + shared[1] * rates, shared[2] + local + v) + phi
+        records = _chain.Records(rates, rng.normal(mean, 12), weights)
+        (shared,), (local,) = _chain.run(shared, local, ways, records, prior, 1, 1, 1, rng)
+        states.append([*shared, *local])
+
+    states = np.array(states)
+    z = (states[:, :7] - [105, 0.7, 194, 0, 0, 0, 0]) / [10, 0.1, 10, 5, 20, 5, 20]
+    z = np.hstack([z, states[:, 7:] @ np.linalg.cholesky(setting.precision().toarray())])
+    first, second = np.triu_indices(11)
+    moments = np.hstack([z, z[:, first] * z[:, second] - (first == second)])
+    batches = moments.reshape(50, -1, moments.shape[1]).mean(axis=1)
+    assert abs(batches.mean(axis=0) / stats.sem(batches)).max() < 4
+
+
+@pytest.mark.slow
+def test_fast_intervals_are_calibrated_on_farms_drawn_from_the_priors():
+    farms = seasons.draw_farms(400, Setting(years=3), antithetic=False, drawn_from=INFORMED)
+    ranks = []
+    for farm in farms:
+        belief = live(Design((50, 200), (2, 2), years=1), farm, INFORMED)
+        found = [draws(belief, name) for name in ("intercept", "slope", "plateaus", "v")]
+        truth = farm.intercept, farm.slope, farm.plateaus, farm.v
+        ranks.append([np.mean(a < b, axis=0).flat[-1] for a, b in zip(found, truth, strict=True)])
+    # Each share has a standard error of 0.025 or less.
+    assert np.mean(ranks, axis=0) == pytest.approx([0.5] * 4, abs=0.06)
+    assert np.mean(abs(np.array(ranks) - 0.5) < 0.4, axis=0) == pytest.approx([0.8] * 4, abs=0.08)
