@@ -1,6 +1,9 @@
-"""A field trial, as every model in the course receives it."""
+"""A field trial, as every model in the course receives it, and the way to one from raw files."""
 
+from ofe_teach.fields._clean import clean
+from ofe_teach.fields._gridding import to_lattice
 from ofe_teach.fields._lattice import fill_gaps
+from ofe_teach.fields._reading import read_trial
 from ofe_teach.fields._trial import Trial
 
-__all__ = ["Trial", "fill_gaps"]
+__all__ = ["Trial", "clean", "fill_gaps", "read_trial", "to_lattice"]

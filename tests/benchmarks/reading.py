@@ -84,8 +84,8 @@ CASES = {
 
 
 def read(path, applied):
-    import ofe_teach.fields._read_files
-    import ofe_teach.fields._read_steps  # noqa: F401  Importing is not counted.
+    import ofe_teach.fields._reading.files
+    import ofe_teach.fields._reading.steps  # noqa: F401  Importing is not counted.
 
     began = time.process_time()
     trial = fields.read_trial(path, applied, quiet=True)

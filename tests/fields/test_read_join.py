@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ofe_teach import datasets, fields
-from ofe_teach.fields import _read_join
+from ofe_teach.fields._reading import join
 
 TURN = np.array([[0.8, 0.6], [-0.6, 0.8]])
 SPOTS = np.random.default_rng(1).uniform(0, 200, (1500, 2))
@@ -49,7 +49,7 @@ def test_polygons_in_another_crs_and_their_holes(tmp_path):
     trial = fields.read_trial(*files)
     np.testing.assert_array_equal(trial.data["rate"], rate_at(SPOTS)[rate_at(SPOTS) > 0])
     untreated = int((rate_at(SPOTS) == 0).sum())
-    assert trial.dropped["reason"].tolist() == [_read_join.HOLE] * untreated + ["no applied rate"]
+    assert trial.dropped["reason"].tolist() == [join.HOLE] * untreated + ["no applied rate"]
     assert trial.dropped["rate"].isna().all() and any("hole_rate=0" in n for n in trial.notes)
 
     filled = fields.read_trial(*files, hole_rate=0)
@@ -115,7 +115,7 @@ def test_the_tiled_search_finds_what_testing_every_pair_does(seed, size):
     triangles = shapely.polygons(rng.uniform(-size, size, (8, 3, 2)).round())
     points = rng.uniform(-size, size, (150, 2)).round()
     triangles = triangles[shapely.is_valid(triangles)]
-    found = _read_join.polygon_cover(triangles, 0)(points)
+    found = join.polygon_cover(triangles, 0)(points)
     expected = np.nonzero(shapely.intersects(shapely.points(points)[:, None], triangles))
     assert sorted(zip(*found, strict=True)) == sorted(zip(*expected, strict=True))
 
@@ -136,7 +136,7 @@ def test_montana_2016_agrees_with_a_geopandas_join(real_data):
     points, polygons = (geopandas.read_file(f, columns=["yield", "rate__mass"]) for f in files)
     rates = points.sjoin(polygons, how="left")["rate__mass"].groupby(level=0).agg(["min", "max"])
     assert len(trial.data) + len(trial.dropped) == len(points)
-    assert (trial.dropped["reason"] != _read_join.CONFLICT).sum() == rates["min"].isna().sum()
+    assert (trial.dropped["reason"] != join.CONFLICT).sum() == rates["min"].isna().sum()
     agreed = rates[rates["max"] - rates["min"] < 0.05 * 115]
     assert trial.data["rate"].mean() == pytest.approx(agreed.to_numpy().mean(), abs=0.05)
 

@@ -12,8 +12,9 @@ from hypothesis import strategies as st
 from pyproj import Transformer
 
 from ofe_teach import fields
-from ofe_teach.fields import _read_columns, _read_source
-from ofe_teach.fields._read_numbers import Numbers
+from ofe_teach.fields._reading import columns as known_columns
+from ofe_teach.fields._reading import source as limits
+from ofe_teach.fields._reading.numbers import Numbers
 
 HEADER = ["longitude", "latitude", "yield (kg/ha)", "rate", "field"]
 ROWS = [
@@ -138,7 +139,7 @@ def test_numbers_survive_any_way_of_writing_them(whole, places, marks):
     values = [number / 10**places for number in whole]
     swap = str.maketrans({".": marks[0], ",": marks[1]})
     table = pd.DataFrame({0: [f"{value:,.{places}f}".translate(swap) for value in values]})
-    found, words = Numbers(_read_source.Source(["a"], table), None, ()).read(0)
+    found, words = Numbers(limits.Source(["a"], table), None, ()).read(0)
     assert found.tolist() == values and words.empty
 
 
@@ -251,7 +252,7 @@ def test_a_column_of_zeros_or_of_northings_is_not_the_rate(read):
     ],
 )
 def test_only_a_unit_becomes_a_label(header, unit):
-    assert _read_columns.split_unit(header)[1] == unit
+    assert known_columns.split_unit(header)[1] == unit
 
 
 def test_labels_notes_and_kept_columns(read, capsys):
@@ -354,7 +355,7 @@ def test_old_excel_and_text_that_is_called_xls(read):
 
 def test_limits(read, tmp_path, monkeypatch):
     with open(tmp_path / "huge.csv", "wb") as file:
-        file.truncate(_read_source.MAX_BYTES + 10**6)  # Sparse: it takes no room.
+        file.truncate(limits.MAX_BYTES + 10**6)  # Sparse: it takes no room.
     with pytest.raises(ValueError, match="1,001 MB, over the limit of 1,000 MB. Export one field"):
         fields.read_trial(tmp_path / "huge.csv")
     (tmp_path / "huge.csv").unlink()
@@ -362,12 +363,12 @@ def test_limits(read, tmp_path, monkeypatch):
     book = workbook(tmp_path / "a.xlsx", Data=[HEADER, *ROWS])
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", CLEAN * 1000)
-    monkeypatch.setattr(_read_source, "MAX_ROWS", 2)
+    monkeypatch.setattr(limits, "MAX_ROWS", 2)
     for attempt in (lambda: read(CLEAN), lambda: fields.read_trial(book)):
         with pytest.raises(ValueError, match="more rows than the limit"):
             attempt()
-    monkeypatch.setattr(_read_source, "MAX_BYTES", 50_000)
-    monkeypatch.setattr(_read_source, "MAX_PARSED_BYTES", book.stat().st_size + 1)
+    monkeypatch.setattr(limits, "MAX_BYTES", 50_000)
+    monkeypatch.setattr(limits, "MAX_PARSED_BYTES", book.stat().st_size + 1)
     for path in (tmp_path / "a.zip", book):
         with pytest.raises(ValueError, match="Un(zipped|packed).* over the limit"):
             fields.read_trial(path)

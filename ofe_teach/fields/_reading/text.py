@@ -7,8 +7,8 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-from ofe_teach.fields._read_rows import HEAD_ROWS, find_header, table_from_rows
-from ofe_teach.fields._read_source import Request, Source, damaged
+from ofe_teach.fields._reading.rows import HEAD_ROWS, find_header, table_from_rows
+from ofe_teach.fields._reading.source import Request, Source, damaged
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",  # Before UTF-16, whose mark it starts with.

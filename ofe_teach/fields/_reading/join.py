@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 from scipy.spatial import Delaunay, KDTree, QhullError
 
-from ofe_teach.fields._read_crs import Points
+from ofe_teach.fields._reading.crs import Points
 
 NO_RATE = "no applied rate"
 CONFLICT = "conflicting applied rates"

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from ofe_teach._messages import ProgressLine
-from ofe_teach.fields import _read_source
-from ofe_teach.fields._read_columns import roles_in
-from ofe_teach.fields._read_rows import HEAD_ROWS, find_header, table_from_rows
-from ofe_teach.fields._read_source import Request, Source, check_rows, check_size, choose_layer
+from ofe_teach.fields._reading import source
+from ofe_teach.fields._reading.columns import roles_in
+from ofe_teach.fields._reading.rows import HEAD_ROWS, find_header, table_from_rows
+from ofe_teach.fields._reading.source import Request, Source, check_rows, check_size, choose_layer
 
 type _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
 
@@ -21,7 +21,7 @@ type _Sheets = dict[str, Callable[[], Iterable[Iterable[Any]]]]
 def read_excel(path: Path, request: Request, unzipped: int | None) -> Source:
     """Read one sheet. ``unzipped`` is the size inside an .xlsx, and None for an .xls."""
     size = unzipped or path.stat().st_size
-    check_size(size, "Unpacked, the workbook is", _read_source.MAX_PARSED_BYTES)
+    check_size(size, "Unpacked, the workbook is", source.MAX_PARSED_BYTES)
     with path.open("rb") as file, warnings.catch_warnings():
         # These are about styles and extensions that openpyxl would lose on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
@@ -52,7 +52,7 @@ def _rows(sheets: _Sheets, name: str) -> Iterator[tuple[int, list[Any]]]:
     progress, number = ProgressLine(), 0
     try:
         for number, row in enumerate(sheets[name](), start=1):
-            if number > _read_source.MAX_ROWS:
+            if number > source.MAX_ROWS:
                 break
             if number % 100_000 == 0:
                 progress.show(f"Read {number:,} rows of the sheet")

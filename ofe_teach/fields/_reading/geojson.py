@@ -15,13 +15,13 @@ from numpy.typing import NDArray
 from shapely.errors import ShapelyError
 from shapely.geometry import shape
 
-from ofe_teach.fields import _read_source
-from ofe_teach.fields._read_columns import may_be_needed
-from ofe_teach.fields._read_source import Request, Source, check_rows, check_size, damaged
+from ofe_teach.fields._reading import source
+from ofe_teach.fields._reading.columns import may_be_needed
+from ofe_teach.fields._reading.source import Request, Source, check_rows, check_size, damaged
 
 
 def read_geojson(path: Path, request: Request, encoding: str) -> Source:
-    check_size(path.stat().st_size, "The GeoJSON is", _read_source.MAX_PARSED_BYTES)
+    check_size(path.stat().st_size, "The GeoJSON is", source.MAX_PARSED_BYTES)
     header: dict[str, bool] = {}  # Every property, and whether it may be needed.
     needed: list[str] = []
 

@@ -11,10 +11,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from ofe_teach.fields import _read_join as joining
-from ofe_teach.fields._read_crs import Points, describe, metric, project
-from ofe_teach.fields._read_source import counted, quoted
-from ofe_teach.fields._read_survey import Survey
+from ofe_teach.fields._reading import join as joining
+from ofe_teach.fields._reading.crs import Points, describe, metric, project
+from ofe_teach.fields._reading.source import counted, quoted
+from ofe_teach.fields._reading.survey import Survey
 
 
 @contextmanager

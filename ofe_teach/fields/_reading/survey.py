@@ -9,10 +9,10 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
-from ofe_teach.fields import _read_columns as columns
-from ofe_teach.fields._read_crs import Place, Points, is_local, parse, settle
-from ofe_teach.fields._read_numbers import Numbers
-from ofe_teach.fields._read_source import Request, Source, counted, listed, quoted
+from ofe_teach.fields._reading import columns
+from ofe_teach.fields._reading.crs import Place, Points, is_local, parse, settle
+from ofe_teach.fields._reading.numbers import Numbers
+from ofe_teach.fields._reading.source import Request, Source, counted, listed, quoted
 
 _TRUE = ("true", "t", "yes", "y", "1", "1.0", "simulated", "wahr", "vrai", "verdadero")
 

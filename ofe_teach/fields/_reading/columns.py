@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import lru_cache
 
-from ofe_teach.fields._read_source import Request, Source, listed, quoted
+from ofe_teach.fields._reading.source import Request, Source, listed, quoted
 
 NARROW = {wide: wide - 0xFEE0 for wide in range(0xFF01, 0xFF5F)}  # From East Asian keyboards.
 _AMOUNT = r"(?:1000 ?)?(?:kgs?|lbs?|bu|bushels?|tonnes?|tons?|mg|mt|dt|qq?|t|l|gal|cwt|k?seeds|sc)"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import ProjError
 
-from ofe_teach.fields._read_source import quoted
+from ofe_teach.fields._reading.source import quoted
 
 MAX_RADIUS = 25_000  # Metres from the middle of the field.
 _MAX_STRAYS = 0.05  # A larger share of bad positions is a wrong file, not a few bad fixes.

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from ofe_teach.fields._read_columns import NARROW
-from ofe_teach.fields._read_source import Source, counted, quoted
+from ofe_teach.fields._reading.columns import NARROW
+from ofe_teach.fields._reading.source import Source, counted, quoted
 
 _MISSING = (
     r"[-–—.?*_]*|n\.?/?a\.?|n\.?/?d\.?|-?nan|<na>|\(?null\)?|<null>|\\n|none|nil|missing|"

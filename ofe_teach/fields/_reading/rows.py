@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from ofe_teach.fields._read_columns import is_unit, may_be_needed, roles_in
-from ofe_teach.fields._read_source import Request, Source, check_rows, counted, damaged
+from ofe_teach.fields._reading.columns import is_unit, may_be_needed, roles_in
+from ofe_teach.fields._reading.source import Request, Source, check_rows, counted, damaged
 
 HEAD_ROWS = 100  # The header must lie within so many rows of the top.
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")

@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from tempfile import TemporaryDirectory
 
-from ofe_teach.fields._read_excel import read_excel
-from ofe_teach.fields._read_geojson import read_geojson
-from ofe_teach.fields._read_gis import SHAPEFILE, read_geopackage, read_shapefile
-from ofe_teach.fields._read_source import Request, Source, check_size, choose_layer, damaged
-from ofe_teach.fields._read_text import find_encoding, read_text
+from ofe_teach.fields._reading.excel import read_excel
+from ofe_teach.fields._reading.geojson import read_geojson
+from ofe_teach.fields._reading.gis import SHAPEFILE, read_geopackage, read_shapefile
+from ofe_teach.fields._reading.source import Request, Source, check_size, choose_layer, damaged
+from ofe_teach.fields._reading.text import find_encoding, read_text
 
 _MAPS = (".shp", ".gpkg", ".geojson")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".json")

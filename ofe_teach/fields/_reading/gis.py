@@ -19,9 +19,9 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ofe_teach.fields._read_columns import may_be_needed, roles_in
-from ofe_teach.fields._read_crs import on_earth
-from ofe_teach.fields._read_source import (
+from ofe_teach.fields._reading.columns import may_be_needed, roles_in
+from ofe_teach.fields._reading.crs import on_earth
+from ofe_teach.fields._reading.source import (
     Request,
     Source,
     check_rows,
@@ -29,7 +29,7 @@ from ofe_teach.fields._read_source import (
     choose_layer,
     damaged,
 )
-from ofe_teach.fields._read_text import find_encoding
+from ofe_teach.fields._reading.text import find_encoding
 
 SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 

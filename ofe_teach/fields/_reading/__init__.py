@@ -98,12 +98,12 @@ def read_trial(
     (north: 2 cells, 2 with a yield; 2 rates from 0 to 120 kg/ha, 'EPSG:32632', 't/ha')
     """
     # Imported here, so that the lessons that read no file do not load the map libraries.
-    from ofe_teach.fields import _read_steps as steps
-    from ofe_teach.fields._read_crs import as_text, parse
-    from ofe_teach.fields._read_files import open_source
-    from ofe_teach.fields._read_numbers import Numbers
-    from ofe_teach.fields._read_source import Request, quoted
-    from ofe_teach.fields._read_survey import Survey, extra, locate, measure
+    from ofe_teach.fields._reading import steps
+    from ofe_teach.fields._reading.crs import as_text, parse
+    from ofe_teach.fields._reading.files import open_source
+    from ofe_teach.fields._reading.numbers import Numbers
+    from ofe_teach.fields._reading.source import Request, quoted
+    from ofe_teach.fields._reading.survey import Survey, extra, locate, measure
 
     keep, missing = _several(keep), _several(missing)
     _check_names(yield_column=yield_column, rate_column=rate_column, x_column=x_column)
