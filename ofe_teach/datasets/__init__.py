@@ -4,20 +4,30 @@ A file is looked for in the folder named by ``OFE_TEACH_DATA``, then in the user
 then downloaded. Its checksum is verified wherever it is found.
 """
 
+from ofe_teach.datasets._cook_farm import SoilCores, cook_farm
+from ofe_teach.datasets._counties import CountyYields, kansas_wheat, nebraska_corn
 from ofe_teach.datasets._files import CorruptDataError, DataUnavailableError, fetch, sources
 from ofe_teach.datasets._las_rosas import las_rosas, las_rosas_paper_grid
+from ofe_teach.datasets._montana import example_file, montana_files
 from ofe_teach.datasets._reading import SimulatedDataWarning
 from ofe_teach.datasets._variety_trials import VarietyTrial, alliance_wheat, slate_hall_wheat
 
 __all__ = [
     "CorruptDataError",
+    "CountyYields",
     "DataUnavailableError",
     "SimulatedDataWarning",
+    "SoilCores",
     "VarietyTrial",
     "alliance_wheat",
+    "cook_farm",
+    "example_file",
     "fetch",
+    "kansas_wheat",
     "las_rosas",
     "las_rosas_paper_grid",
+    "montana_files",
+    "nebraska_corn",
     "slate_hall_wheat",
     "sources",
 ]

@@ -10,8 +10,6 @@ from ofe_teach._messages import notify
 from ofe_teach.datasets._files import DataUnavailableError, fetch
 from ofe_teach.datasets._reading import SimulatedDataWarning
 
-__all__ = ["SoilCores", "cook_farm"]
-
 _FILES = "cook_soil_water.csv", "cook_crops.csv", "cook_strips.csv"
 _COLUMNS = "year season site x y field strip crop previous_crop depth water".split()  # noqa: SIM905
 _SOWN = {"S": "spring", "W": "winter"}

@@ -16,8 +16,6 @@ from ofe_teach.datasets._reading import SimulatedDataWarning
 if TYPE_CHECKING:
     import geopandas as gpd
 
-__all__ = ["CountyYields", "kansas_wheat", "nebraska_corn"]
-
 _MONTHS = 6  # April to September. The file holds means over these months.
 
 

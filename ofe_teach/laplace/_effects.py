@@ -1,7 +1,6 @@
 """The terms that add up to the linear predictor, each with its Gaussian prior."""
 
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from scipy import sparse
 from ofe_teach import covariance
 from ofe_teach.laplace._cholesky import Array, analyse
 from ofe_teach.laplace._gaussian import constrain
+from ofe_teach.laplace._inputs import as_labels, check_spread, numbers, positions
 
 _MAX_PIECES = 100
 
@@ -95,7 +95,7 @@ def independent(
     >>> independent(["north", "south", "north"])
     Effect (independent) with 2 levels
     """
-    position, levels = _labels(labels).factorize(sort=True)
+    position, levels = as_labels(labels).factorize(sort=True)
     prior = Prior(sparse.eye_array(len(levels), format="csr"), (), sd, scale)
     return Effect(levels, _design(position, len(levels), weights), {"independent": prior})
 
@@ -120,8 +120,8 @@ def rw1(
     """
     visited = values if levels is None else levels
     numbers(visited, "The values of a random walk")
-    stops = pd.Index(pd.to_numeric(_labels(visited))).unique().sort_values()
-    position = _positions(pd.to_numeric(_labels(values)), stops, "Not among the walk's levels")
+    stops = pd.Index(pd.to_numeric(as_labels(visited))).unique().sort_values()
+    position = positions(pd.to_numeric(as_labels(values)), stops, "Not among the walk's levels")
     gaps = np.diff(stops.to_numpy(float))
     if not gaps.size:
         raise ValueError("A random walk needs at least two distinct values. Leave it out.")
@@ -163,7 +163,7 @@ def besag(
     """
     links = covariance.adjacency(neighbours)
     levels = pd.Index(getattr(neighbours, "unique_ids", range(links.shape[0]))).rename(None)
-    position = _positions(_labels(labels), levels, "Not on the map")
+    position = positions(as_labels(labels), levels, "Not on the map")
     prior = _intrinsic(sparse.triu(links, format="coo"), covariance.pieces(links), sd, scale)
     return Effect(levels, _design(position, len(levels), weights), {"besag": prior})
 
@@ -230,46 +230,3 @@ def _design(position: np.ndarray, size: int, weights: ArrayLike | None) -> spars
     if len(values) != rows:
         raise ValueError(f"Give one weight for each of the {rows:,} rows; got {len(values):,}.")
     return sparse.csr_array((values, (np.arange(rows), position)), shape=(rows, size))
-
-
-def _positions(labels: pd.Index, levels: pd.Index, complaint: str) -> np.ndarray:
-    position = levels.get_indexer(labels)
-    if lost := labels[position < 0].unique().tolist():
-        raise ValueError(
-            f"{complaint}: {', '.join(map(repr, lost[:5]))}{', …' * (len(lost) > 5)}. A valid one "
-            f"is {levels.tolist()[0]!r}. Correct the labels, or drop those rows."
-        )
-    return position
-
-
-def _labels(labels: Any) -> pd.Index:
-    if np.ndim(labels) != 1 or not len(labels):
-        raise ValueError("Give one label for each row of the data, such as a column of the table.")
-    index = pd.Index(np.asarray(labels))
-    if index.hasnans:
-        raise ValueError("Some labels are missing. Fill them in, or drop those rows.")
-    return index
-
-
-def numbers(values: Any, name: str, gaps: bool = False) -> Array:
-    """A copy as a vector of floats, which may hold NaN only if ``gaps`` are allowed."""
-    if np.ndim(values) != 1:
-        raise ValueError(f"{name} must be one number for each row, not shape {np.shape(values)}.")
-    try:
-        if (column := pd.Series(values)).dtype.kind in "mMc":
-            raise TypeError
-        result = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
-    except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold plain numbers. Convert any text or dates.") from None
-    if bad := int((np.isinf(result) if gaps else ~np.isfinite(result)).sum()):
-        kind = "infinite" if gaps else "missing or infinite"
-        raise ValueError(f"{name}: {bad:,} {kind} values. Replace them, or drop those rows.")
-    return result
-
-
-def check_spread(sd: Any, scale: Any) -> None:
-    for value in sd, scale:
-        if value is not None and not (isinstance(value, Real) and 0 < float(value) < np.inf):
-            raise ValueError(f"An SD or a scale must be a positive number, not {value!r}.")
-    if sd is not None and scale is not None:
-        raise ValueError("Give an SD to hold it fixed, or a scale for its prior, but not both.")

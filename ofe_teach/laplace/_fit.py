@@ -1,5 +1,6 @@
 """Fit a latent Gaussian model: find the SDs' mode, lay points around it, and keep each result."""
 
+import time
 from collections.abc import Mapping
 from functools import cache
 from typing import Any
@@ -9,17 +10,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from threadpoolctl import ThreadpoolController
 
-from ofe_teach._messages import notify
+from ofe_teach._messages import ProgressLine, notify
 from ofe_teach.laplace import _integration
 from ofe_teach.laplace._assembly import assemble
 from ofe_teach.laplace._cholesky import Array
-from ofe_teach.laplace._effects import Effect, check_spread
+from ofe_teach.laplace._effects import Effect
+from ofe_teach.laplace._inputs import check_spread
 from ofe_teach.laplace._model import Approximation, Model, approximate
 from ofe_teach.laplace._result import Fit
 
 _MOST_SDS = {"grid": 4, "ccd": 15, "mode": 15, "auto": 15}
 _MAX_GRID_POINTS = 4000
 _MAX_STORED = 20_000_000  # points × reported values
+_QUIET_SECONDS = 5
 _threads = cache(ThreadpoolController)  # Finding the BLAS libraries takes longer than a small fit.
 
 
@@ -109,14 +112,16 @@ def _explore(model: Model, first: Array, rule: str) -> Fit:
             "a fixed column that picks out only zero counts, and give that one an sd."
         ) from None
 
+    stepper = _Stepper()
+
     def evaluate(log_sds: Array) -> tuple[float, Array]:
         nonlocal best
-        at = _approximate(model, log_sds, best)
+        at = stepper.approximate(log_sds, best)
         best = max(best, at, key=lambda each: each.log_density)
         return at.log_density, at.gradient()
 
     def drop(step: Array) -> float:
-        fall = best.log_density - _approximate(model, best.log_sds + step, best).log_density
+        fall = best.log_density - stepper.approximate(best.log_sds + step, best).log_density
         if fall < -0.1:
             raise _integration.Failure("the posterior of the SDs has a second, higher peak")
         return fall
@@ -127,10 +132,10 @@ def _explore(model: Model, first: Array, rule: str) -> Fit:
             _integration.climb(evaluate, first)
             axes = _integration.standardise(evaluate, best.log_sds)
         most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
-        return _integrate(best, _lay_out(drop, axes, rule, most), None)
+        return _integrate(stepper, best, _lay_out(drop, axes, rule, most), None)
     except (_integration.Failure, np.linalg.LinAlgError) as error:
         unknown = np.full((len(first), len(first)), np.nan)
-        return _integrate(best, _integration.mode_only(unknown), str(error))
+        return _integrate(stepper, best, _integration.mode_only(unknown), str(error))
 
 
 def _lay_out(drop: _integration.Drop, axes: Array, rule: str, most: int) -> _integration.Design:
@@ -144,20 +149,38 @@ def _lay_out(drop: _integration.Drop, axes: Array, rule: str, most: int) -> _int
     return _integration.central_composite(drop, axes)
 
 
-def _integrate(peak: Approximation, design: _integration.Design, problem: str | None) -> Fit:
+def _integrate(
+    stepper: "_Stepper", peak: Approximation, design: _integration.Design, problem: str | None
+) -> Fit:
     model, reported = peak.model, peak.model.reported
     heights = np.empty(len(design.points))
     means, variances = np.empty((2, len(heights), len(model.reported_offset)))
     for k, step in enumerate(design.points):
-        at = _approximate(model, peak.log_sds + step, peak) if step.any() else peak
+        at = stepper.approximate(peak.log_sds + step, peak) if step.any() else peak
         heights[k] = at.log_density - peak.log_density
         means[k] = model.reported_offset + reported.matrix @ (at.mode + at.shift)
         variances[k] = reported.variances(at.gaussian).clip(min=1e-300)
+    stepper.finish()
     return Fit(problem, model, peak.log_sds, design, heights, means, variances)
 
 
-def _approximate(model: Model, log_sds: Array, near: Approximation) -> Approximation:
-    at = approximate(model, log_sds, near.mode)
-    if not np.isfinite(at.log_density):
-        raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
-    return at
+class _Stepper:
+    """Approximates at one value of the SDs after another, and shows progress if that takes long."""
+
+    def __init__(self) -> None:
+        self._line, self._count, self._shown = ProgressLine(), 0, False
+        self._due = time.process_time() + _QUIET_SECONDS
+
+    def approximate(self, log_sds: Array, near: Approximation) -> Approximation:
+        self._count += 1
+        if time.process_time() >= self._due:
+            self._line.show(f"Trying value {self._count:,} of the SDs…")
+            self._due, self._shown = time.process_time() + 0.5, True
+        at = approximate(near.model, log_sds, near.mode)
+        if not np.isfinite(at.log_density):
+            raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
+        return at
+
+    def finish(self) -> None:
+        if self._shown:
+            self._line.show(f"Tried {self._count:,} values of the SDs.", last=True)

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ofe_teach.laplace._cholesky import Array
-from ofe_teach.laplace._effects import numbers
+from ofe_teach.laplace._inputs import numbers
 from ofe_teach.laplace._integration import Design
 from ofe_teach.laplace._marginals import METHODS
 from ofe_teach.laplace._model import Model, approximate

@@ -98,6 +98,17 @@ def test_a_thin_ridge_does_not_spoil_the_other_effects():
     np.testing.assert_allclose(ours, theirs, rtol=0.05)
 
 
+def test_only_a_long_fit_shows_progress(monkeypatch):
+    lines = []
+    monkeypatch.setattr(_fit.ProgressLine, "show", lambda _, text, last=False: lines.append(text))
+    monkeypatch.setattr(_fit, "_QUIET_SECONDS", np.inf)
+    quick()
+    assert lines == []
+    monkeypatch.setattr(_fit, "_QUIET_SECONDS", 0)
+    quick()
+    assert lines[0].startswith("Trying value 1 ") and lines[-1].startswith("Tried")
+
+
 def test_an_optimiser_that_stops_early_is_reported(monkeypatch):
     real = optimize.minimize
     monkeypatch.setattr(

@@ -1,0 +1,88 @@
+"""One model fitted to a whole panel."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ofe_teach import laplace
+from ofe_teach.regional._impute import filled
+from ofe_teach.regional._model import Model, solve
+from ofe_teach.regional._panel import KEYS, Panel
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit:
+    """A fitted model.
+
+    Attributes
+    ----------
+    panel
+        The data, with the model's weather filled in.
+    posterior
+        The engine's result, for its ``dic``, ``effective_parameters`` and ``effect(name)``. The
+        names are ``"region"`` (in the map's order), ``"region_trend"``, ``"year_walk"``,
+        ``"year_shock"``, ``"interaction"``, ``"linear"`` and, for a column rain, ``"walk(rain)"``.
+    """
+
+    panel: Panel
+    model: Model
+    posterior: laplace.Fit
+
+    @property
+    def converged(self) -> bool:
+        """True if the search for the most probable SDs succeeded."""
+        return self.posterior.converged
+
+    def summary(self) -> pd.DataFrame:
+        """The slope of each linear term, then the SD of the noise and of each effect.
+
+        The data fix only the combined SD of noise and interaction, so that is given in their place.
+        """
+        sds = self.posterior.hyperparameters()
+        if self.model.structure == "interaction":
+            points = self.posterior.points
+            total = np.hypot(points["noise"], points["interaction"])
+            mean = points["weight"] @ total
+            sd = np.sqrt(points["weight"] @ (total - mean) ** 2)
+            sds.loc["noise"] = [mean, sd, mean - 1.96 * sd, mean, mean + 1.96 * sd]
+            sds = sds.drop("interaction").rename({"noise": "noise and interaction"})
+        parts = [sds.rename("SD of {}".format)]
+        if self.model.linear or self.model.structure == "trend":
+            parts.insert(0, self.posterior.effect("linear").rename("slope of {}".format))
+        return pd.concat(parts)
+
+    def predictions(self) -> pd.DataFrame:
+        """The predictive mean, SD and 95% interval of a yield in every row of the panel."""
+        return self.panel.data[list(KEYS)].join(self.posterior.predict(quantiles=(0.025, 0.975)))
+
+    def draws(self, size: int = 1000, seed: int = 1, *, noise: bool = False) -> xr.DataArray:
+        """Joint draws of expected yield by (draw, year, region); with ``noise``, of a harvest."""
+        values = self.posterior.draws(size, seed)["response" if noise else "predictor"]
+        return xr.DataArray(
+            values.reshape(size, len(self.panel.years), -1),
+            {"year": self.panel.years, "region": self.panel.polygons.index.to_numpy()},
+            ("draw", "year", "region"),
+        )
+
+    def __repr__(self) -> str:
+        return f"{self.model.structure.capitalize()} model. {self.posterior!r}"
+
+
+def fit(panel: Panel, model: Model | None = None) -> Fit:
+    """Fill the gaps in the weather, and fit a model: by default the additive one, with no weather.
+
+    Filled weather is then treated as known. Every SD has an exponential prior whose mean is the
+    SD of the yields; the intercept and the slopes have flat priors.
+
+    Examples
+    --------
+    >>> from ofe_teach import datasets, regional
+    >>> wheat = datasets.kansas_wheat()
+    >>> fit(regional.panel(wheat.data, wheat.polygons)).draws(10).sizes["region"]
+    105
+    """
+    model = model or Model()
+    whole = filled(panel, model)
+    return Fit(whole, model, solve(whole.data, whole, model))

@@ -1,0 +1,106 @@
+"""The thesis's models, as lists of effects for the Laplace engine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ofe_teach import laplace
+from ofe_teach.regional._panel import KEYS, Panel, numbers
+
+METHODS = ("model", "neighbours", "year_mean")
+_STRUCTURES = ("spatial", "trend", "additive", "interaction")
+_BINS = 12
+
+
+@dataclass(frozen=True)
+class Model:
+    """What to fit. Every model has an intercept, a BYM effect of region and normal noise.
+
+    Attributes
+    ----------
+    structure
+        What else it has. ``"spatial"``: nothing. ``"trend"``: a line in time for each region
+        (the thesis's Model 2). ``"additive"``: a random walk and an independent effect of year
+        (Model 3). ``"interaction"``: those, and an independent effect of each region-year
+        (Model 1), which only the priors can tell from noise.
+    linear, walks
+        Weather columns that enter as straight lines, and as random walks over 12 bins of equal
+        width. A column may be in both.
+    impute
+        How gaps in that weather are filled: see ``regional.impute``.
+    square_root
+        The columns whose gaps are modelled on the square-root scale, such as rain.
+
+    Examples
+    --------
+    >>> Model(linear=["rain", "tmax"], walks="rain").weather
+    ['rain', 'tmax']
+    """
+
+    structure: str = "additive"
+    linear: Sequence[str] = ()
+    walks: Sequence[str] = ()
+    impute: str = "model"
+    square_root: Sequence[str] = ()
+
+    def __post_init__(self) -> None:
+        for field in ("linear", "walks", "square_root"):
+            names = getattr(self, field)
+            distinct = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
+            object.__setattr__(self, field, distinct)
+        if self.structure not in _STRUCTURES:
+            raise ValueError(f"structure must be one of {_STRUCTURES}, not {self.structure!r}.")
+        if self.impute not in METHODS:
+            raise ValueError(f"impute must be one of {METHODS}, not {self.impute!r}.")
+        if keys := [name for name in self.weather if name in KEYS]:
+            raise ValueError(f"{keys[0]!r} is not weather. Take it out of linear and walks.")
+        if unused := [name for name in self.square_root if name not in self.weather]:
+            raise ValueError(f"{unused[0]!r} is in square_root, so put it in linear or walks too.")
+
+    @property
+    def weather(self) -> list[str]:
+        """The columns that the model uses."""
+        return list(dict.fromkeys([*self.linear, *self.walks]))
+
+
+def effects(rows: pd.DataFrame, panel: Panel, model: Model) -> dict[str, Any]:
+    """The model's effects on these rows, whose weather has no gaps. The panel gives the map."""
+    seen = rows["year"][rows["crop_yield"].notna()]
+    needed = 1 if model.structure == "spatial" else 2
+    if seen.nunique() < needed:
+        raise ValueError(
+            f"The {model.structure} model needs yields from at least {needed} "
+            f"year{'s' * (needed > 1)}, and has {seen.nunique()} to learn from. Give it more."
+        )
+    place = panel.polygons.index.get_indexer(rows["region"])
+    linear = rows[list(model.linear)]
+    terms = {"region": laplace.bym(place, panel.neighbours)}
+    if model.structure == "trend":
+        time = rows["year"] - seen.mean()
+        linear = linear.assign(year=time)
+        terms["region_trend"] = laplace.independent(place, weights=time)
+    if model.structure in ("additive", "interaction"):
+        terms["year_walk"] = laplace.rw1(rows["year"])
+        terms["year_shock"] = laplace.independent(rows["year"])
+    if model.structure == "interaction":
+        terms["interaction"] = laplace.independent(rows.groupby(["year", place]).ngroup())
+    if not linear.empty:
+        terms["linear"] = laplace.fixed(linear)
+    for name in model.walks:
+        terms[f"walk({name})"] = laplace.rw1(_bin_middles(rows[name]))
+    return terms
+
+
+def solve(rows: pd.DataFrame, panel: Panel, model: Model, **options: Any) -> laplace.Fit:
+    """Fit these rows. The priors take their scale from the yields that are not NaN."""
+    return laplace.fit(numbers(rows, "crop_yield"), effects(rows, panel, model), **options)
+
+
+def _bin_middles(values: pd.Series) -> np.ndarray:
+    low, width = values.min(), (values.max() - values.min()) / _BINS
+    if not width:
+        raise ValueError(f"{values.name!r} never varies, so take it out of walks.")
+    return low + width * (np.minimum((values.to_numpy() - low) // width, _BINS - 1) + 0.5)
