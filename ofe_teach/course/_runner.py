@@ -5,9 +5,13 @@ import tempfile
 import time
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from queue import Empty
+from typing import Any
 
 import psutil
 import zmq
+from jupyter_client.asynchronous import AsyncKernelClient
+from jupyter_client.channels import AsyncZMQSocketChannel
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient import NotebookClient
@@ -23,6 +27,24 @@ class Run:
     notices: frozenset[str]  # the categories of the notices that the lesson showed
 
 
+class _WakefulChannel(AsyncZMQSocketChannel):
+    """Looks again for the kernel's reply, where the plain channel could wait for ever.
+
+    A slider makes the client send on this socket while it waits on it, and sending can swallow
+    the signal that the reply has come.
+    """
+
+    async def get_msg(self, timeout: float | None = None) -> dict[str, Any]:  # type: ignore[override]
+        while timeout is None:
+            with contextlib.suppress(Empty):
+                return await super().get_msg(0.25)
+        return await super().get_msg(timeout)
+
+
+class _Client(AsyncKernelClient):
+    shell_channel_class = _WakefulChannel  # type: ignore[assignment]
+
+
 class _ThisPython(AsyncKernelManager):
     """Uses the running interpreter, whatever else the user has registered as "python3"."""
 
@@ -30,6 +52,7 @@ class _ThisPython(AsyncKernelManager):
         super().__init__(
             kernel_spec_manager=KernelSpecManager(kernel_dirs=[]),
             transport_encryption="auto" if zmq.has("curve") else "disabled",
+            client_factory=_Client,
             **settings,
         )
 

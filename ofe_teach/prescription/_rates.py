@@ -64,8 +64,8 @@ def optimal_rates(
             raise ValueError(f"{name} must be a positive number, not {price!r}.")
     if not hasattr(fit, "converged"):
         raise ValueError(
-            "A plan needs posterior draws, as svc.fit gives. For a GWR fit, compare the profits "
-            "from fit.expected_yield(rates) yourself, as lesson 12 does."
+            "A plan needs posterior draws, as svc.fit and plateau.fit give. For a GWR fit, compare "
+            "the profits from fit.expected_yield(rates) yourself, as lesson 12 does."
         )
     data = fit.trial.data
     candidates = _candidates(data.dropna(subset="crop_yield")["rate"], rates)

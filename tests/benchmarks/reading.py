@@ -1,4 +1,4 @@
-"""Time and peak memory of `fields.read_trial`, for simulated fields of two sizes.
+"""Time and peak memory of `fields.read_trial` and `fields.clean` together, for simulated fields of two sizes.
 
 Each case is read in a fresh process. Name some cases to run only those.
 """
@@ -88,7 +88,7 @@ def read(path, applied):
     import ofe_teach.fields._reading.steps  # noqa: F401  Importing is not counted.
 
     began = time.process_time()
-    trial = fields.read_trial(path, applied, quiet=True)
+    trial = fields.clean(fields.read_trial(path, applied, quiet=True))
     seconds = time.process_time() - began
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     return len(trial.data) + len(trial.dropped), seconds, peak

@@ -17,12 +17,17 @@ def as_points(table, crs):
     return gpd.GeoDataFrame(table, geometry=gpd.points_from_xy(table["x"], table["y"], crs=crs))
 
 
-def cells_from_file(raw, folder):
+def save_in_degrees(raw, folder):
     points = as_points(raw.data, raw.crs).geometry.to_crs("EPSG:4326")
     table = {"Longitude": points.x, "Latitude": points.y, "Yield (t/ha)": raw.data["crop_yield"]}
     table |= {"Rate (kg N/ha)": raw.data["rate"], "simulated": True}
     pd.DataFrame(table).to_csv(folder / "harvest.csv", index=False, float_format="%.7f")
-    return fields.to_lattice(fields.clean(fields.read_trial(folder / "harvest.csv", quiet=True)))
+    return folder / "harvest.csv"
+
+
+def cells_from_file(raw, folder):
+    points = fields.read_trial(save_in_degrees(raw, folder), quiet=True)
+    return fields.to_lattice(fields.clean(points))
 
 
 def judge(raw, path):

@@ -56,7 +56,7 @@ def exercise_3(answer: Any) -> str:
 def exercise_4(answer: Any) -> str:
     replies = {
         "a": "Only a method that does not share the approximation can measure its error.",
-        "b": "Each trap has its own unknown, and nearly all of those are informed by a single zero.",
+        "b": "Each trap has its own unknown, and nearly all of those rest on a single zero.",
         "c": "The answers will settle, but every point of the grid uses the same inner "
         "approximation.",
         "d": "That can reveal a second peak. It cannot show whether the one peak is normal.",

@@ -37,8 +37,8 @@ def read_excel(path: Path, request: Request, unzipped: int | None) -> Source:
             )
 
         name, notes = choose_layer(list(sheets), "sheet", request, suits)
-        source = table_from_rows(_rows(sheets, name), request)
-    return replace(source, notes=notes + source.notes)
+        table = table_from_rows(_rows(sheets, name), request)
+    return replace(table, notes=notes + table.notes)
 
 
 def _unreadable() -> ValueError:

@@ -1,0 +1,9 @@
+import numpy as np
+
+MISTAKES = [
+    ("8.1", lambda a, b, p, crop, cost: (p - a) / b, "costs more"),
+    ("8.1", lambda a, b, p, crop, cost: (p - a) / b * (crop * b > cost), "negative"),
+    ("8.2", lambda S, N: np.sqrt(S[0, 0] + N**2 * S[1, 1] + S[2, 2]), "correlations"),
+    ("8.3", "d", "do not narrow"),
+    ("8.4", "a", "different slopes"),
+]

@@ -1,0 +1,61 @@
+"""Lesson 16 on other farms' files, with nothing changed but its cell of settings."""
+
+import runpy
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from ofe_teach import simulate
+from ofe_teach.course import _lessons, _runner
+
+pytestmark = pytest.mark.course
+FILES_TO_PLAN = runpy.run_path(str(Path(__file__).parents[1] / "fields" / "test_files_to_plan.py"))
+
+FIELDS = {
+    "Montana 2016, holes as zeros": 'reading["hole_rate"] = 0',
+    "Montana 2018": """
+yield_file, applied_file = datasets.montana_files(2018)
+reading["rate_column"], usual_rate, trial_rates = None, 100, [0, 50, 100, 150]
+""",
+    "Las Rosas 2001": """
+yield_file = [datasets.fetch(f"rosas2001.{end}") for end in ("dbf", "shx", "shp")][-1]
+applied_file, reading["rate_column"], plot_width = None, None, 7
+yield_unit, rate_unit, money_unit = "quintal/ha", "kg N/ha", "$/ha"
+crop_price, input_price = 6.85, 0.4348
+""",
+}
+
+
+def run_with(settings):
+    notebook = nbformat.read(_lessons.find(["16"])[0], as_version=4)
+    next(c for c in notebook.cells if "trial_share =" in c.source).source += f"\n{settings}"
+    run = _runner.execute(notebook)
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    text = "".join(output.get("text", "") for output in outputs)
+    print(f"{text}\n{run.seconds:.0f} s, {run.peak_bytes / 1e9:.2f} GB")
+    assert run.error is None
+    assert [output.text for output in outputs if output.get("name") == "stderr"] == []
+    return text
+
+
+@pytest.mark.parametrize("name", FIELDS)
+def test_a_real_field_goes_from_files_to_plan(name, real_data, tmp_path):
+    text = run_with(f"{FIELDS[name]}\nname, folder = {name!r}, {str(tmp_path)!r}")
+    assert "a variable-rate plan" in text
+    assert {path.name for path in (tmp_path / "run_1").iterdir()} == {"plan.zip", "next_trial.zip"}
+
+
+def test_a_field_that_truly_varies_gets_a_map_that_earns(tmp_path):
+    raw = simulate.monitor_trial()
+    file = FILES_TO_PLAN["save_in_degrees"](raw, tmp_path)
+    text = run_with(f"""
+yield_file, applied_file, reading["rate_column"] = {str(file)!r}, None, None
+yield_unit, rate_unit, money_unit = "t/ha", "kg N/ha", "$/ha"
+crop_price, input_price, map_fee, usual_rate = 180, 1.1, 10, 120
+plot_width, trial_rates, folder = 24, [0, 50, 100, 150, 200], {str(tmp_path)!r}
+""")
+    result = FILES_TO_PLAN["judge"](raw, tmp_path / "run_1" / "plan.zip")
+    print(result)
+    assert "SUPPORTS" in text
+    assert result["covered"] > 0.99 and result["captured"] >= 0.95
