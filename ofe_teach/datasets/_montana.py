@@ -6,9 +6,7 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
-from pyproj import Transformer
 
 from ofe_teach import _resources, simulate
 from ofe_teach._messages import notify
@@ -52,21 +50,6 @@ def example_file() -> Path:
     'longitude,latitude,yield (t/ha),rate (kg N/ha),simulated'
     """
     return _resources.DATA / "simulated_example.csv"
-
-
-def _example_text() -> str:
-    points = simulate.monitor_trial(576, 288, step=5).data
-    to_degrees = Transformer.from_crs("EPSG:32615", "EPSG:4326", always_xy=True)
-    longitude, latitude = to_degrees.transform(points["x"], points["y"])
-    table = {
-        "longitude": np.round(longitude, 6),
-        "latitude": np.round(latitude, 6),
-        "yield (t/ha)": points["crop_yield"].round(2),
-        "rate (kg N/ha)": points["rate"].round().astype(int),
-        "simulated": "true",
-    }
-    label = "# SIMULATED by ofe_teach.simulate.monitor_trial. This is not a real field.\n"
-    return label + pd.DataFrame(table).to_csv(index=False, lineterminator="\n")
 
 
 @cache

@@ -141,6 +141,7 @@ def besag(
     weights: ArrayLike | None = None,
     sd: float | None = None,
     scale: float | None = None,
+    order: int = 1,
 ) -> Effect:
     """The intrinsic CAR: given the rest, a region is centred on the mean of its neighbours.
 
@@ -155,16 +156,20 @@ def besag(
         A libpysal ``Graph``, or a symmetric matrix of zeros and ones.
     weights, sd, scale
         As for ``independent``.
+    order
+        2 squares the precision, to (D − W)², for a map that bends smoothly as a SAR does.
 
     Examples
     --------
     >>> besag([0, 0, 2], [[0, 1, 0], [1, 0, 1], [0, 1, 0]])
     Effect (besag) with 3 levels
     """
+    if order not in (1, 2):
+        raise ValueError(f"order must be 1 (rough) or 2 (smooth), not {order!r}.")
     links = covariance.adjacency(neighbours)
     levels = pd.Index(getattr(neighbours, "unique_ids", range(links.shape[0]))).rename(None)
     position = positions(as_labels(labels), levels, "Not on the map")
-    prior = _intrinsic(sparse.triu(links, format="coo"), covariance.pieces(links), sd, scale)
+    prior = _intrinsic(sparse.triu(links, format="coo"), covariance.pieces(links), sd, scale, order)
     return Effect(levels, _design(position, len(levels), weights), {"besag": prior})
 
 
@@ -191,7 +196,11 @@ def bym(
 
 
 def _intrinsic(
-    links: sparse.coo_array, piece: np.ndarray, sd: float | None, scale: float | None
+    links: sparse.coo_array,
+    piece: np.ndarray,
+    sd: float | None,
+    scale: float | None,
+    order: int = 1,
 ) -> Prior:
     """The scaled prior on the differences across links, whose precisions are ``links.data``."""
     identity = sparse.eye_array(len(piece), format="csr")
@@ -203,6 +212,10 @@ def _intrinsic(
             "slivers between polygons that should touch."
         )
     steps = sparse.diags_array(np.sqrt(links.data)) @ (identity[links.row] - identity[links.col])
+    owner = links.row  # For each row of `steps`, a region in its piece.
+    if order == 2:  # A row for each region: its differences from its neighbours, summed.
+        owner = np.flatnonzero(sizes[piece] > 1)
+        steps = (steps.T @ steps).tocsr()[owner]
     islands = identity[np.flatnonzero(sizes[piece] == 1)]
 
     sums, anchors = sums_and_anchors(pieces, len(piece))
@@ -212,7 +225,7 @@ def _intrinsic(
     unscaled = constrain(pattern, values, sums, anchors, np.ones(len(anchors)))
     variances = unscaled.variances(identity, pattern.products(identity))
     typical_sd = np.exp(np.bincount(piece, np.log(variances)) / sizes / 2)
-    scaled = sparse.diags_array(typical_sd[piece[links.row]]) @ steps
+    scaled = sparse.diags_array(typical_sd[piece[owner]]) @ steps
     return Prior(sparse.vstack([scaled, islands], format="csr"), pieces, sd, scale)
 
 

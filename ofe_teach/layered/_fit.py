@@ -67,13 +67,8 @@ class Fit:
             for place in np.ndindex(values.shape[2:]):
                 one = values[:, :, *place]
                 labels = ", ".join(_label(one[dim].item()) for dim in values.dims[2:])
-                draws = one.to_numpy()
-                checks = float(az.rhat(draws)), float(az.ess(draws, method="bulk"))
-                quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
-                row = [draws.mean(), draws.std(ddof=1), *quantiles, *checks]
-                rows[f"{name}[{labels}]" if labels else name] = row
-        columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+                rows[f"{name}[{labels}]" if labels else name] = one.to_numpy()
+        return _draws.summary(rows)
 
     def fitted(self) -> xr.DataArray:
         """Draws of curve plus field, as (chain, draw, depth, site), missing readings included."""

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ofe_teach import sampling
+from ofe_teach import _draws, sampling
 from ofe_teach._messages import ProgressLine, notify
 from ofe_teach.fields import Trial
 from ofe_teach.plateau import _gibbs
@@ -19,7 +19,6 @@ from ofe_teach.plateau._problem import Problem
 from ofe_teach.plateau._spatial import tabulate
 
 _MAPS = ("intercept", "plateau")
-_MAX_VALUES = 400_000_000  # 1.6 GB in single precision
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,14 +52,8 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """The global parameters, with 95% equal-tailed intervals."""
-        rows = {}
-        for name, variable in self.idata["posterior"].to_dataset().drop_dims("cell").items():
-            draws = variable.to_numpy()
-            checks = float(az.rhat(draws)), float(az.ess(draws, method="bulk"))
-            quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
-            rows[name] = [draws.mean(), draws.std(ddof=1), *quantiles, *checks]
-        columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+        scalars = self.idata["posterior"].to_dataset().drop_dims("cell")
+        return _draws.summary({str(name): draws.to_numpy() for name, draws in scalars.items()})
 
     def fitted(self) -> xr.DataArray:
         """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
@@ -74,20 +67,7 @@ class Fit:
         Cells are in the order of ``trial.data``. The result takes 4 bytes a value, so for many
         rates pick some ``cells``, by position or with one True or False for each.
         """
-        levels = np.atleast_1d(np.asarray(rates, dtype=float))
-        if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
-            raise ValueError("rates must be one finite number or a flat list of them.")
-        posterior = self.idata["posterior"].to_dataset()
-        if cells is not None:
-            try:
-                posterior = posterior.isel(cell=np.atleast_1d(np.asarray(cells)))
-            except (IndexError, TypeError):
-                count = posterior.sizes["cell"]
-                raise ValueError(
-                    f"cells must be positions from 0 to {count - 1}, or {count} True/False values."
-                ) from None
-        remedy = "Ask for fewer rates or fewer cells at a time."
-        _check_memory(posterior["plateau"].size * levels.size, remedy)
+        posterior, levels = _draws.select(self.idata["posterior"].to_dataset(), rates, cells)
         rate = xr.DataArray(levels.astype(np.float32), {"rate": levels})
         return _response(posterior, rate).rename("expected_yield")
 
@@ -136,7 +116,7 @@ def fit(
     if not isinstance(thin, int | np.integer) or thin < 1:
         raise ValueError(f"thin must be a whole number, at least 1; got {thin!r}.")
     data = problem.trial.data
-    _check_memory(2 * chains * draws * len(data), "Use fewer draws and a larger thin.")
+    _draws.check_memory(2 * chains * draws * len(data), "Use fewer draws and a larger thin.")
 
     with threadpool_limits(1):
         kept, seconds = _sample(problem, covariance, errors, seed, draws, tune, thin, chains)
@@ -210,11 +190,3 @@ def _response(posterior: xr.Dataset, rate: xr.DataArray) -> xr.DataArray:
     plateau = posterior["plateau"].to_numpy()
     np.minimum(line.data, plateau[..., None] if line.ndim == 4 else plateau, out=line.data)
     return line
-
-
-def _check_memory(values: int, remedy: str) -> None:
-    if values > _MAX_VALUES:
-        raise ValueError(
-            f"The result would take {4e-9 * values:.1f} GB, and the limit is "
-            f"{4e-9 * _MAX_VALUES:.1f} GB. {remedy}"
-        )

@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ofe_teach import sampling
+from ofe_teach import _draws, sampling
 from ofe_teach.fields import Trial
 from ofe_teach.svc._any_layout import AnyLayoutDensity
 from ofe_teach.svc._independent import IndependentDensity
@@ -20,7 +20,6 @@ from ofe_teach.svc._pymc import COORDS, check_family
 from ofe_teach.svc._strips import StripDensity, has_strips
 
 _MAX_CELLS, _MAX_SIDE = 30_000, 1_000
-_MAX_VALUES = 400_000_000  # 1.6 GB in single precision
 
 # Table 5's names, and where each of its parameters is found in the posterior.
 _TABLE_NAMES = {
@@ -71,15 +70,12 @@ class Fit:
         ``rho_r`` is ``rho_along``, ``rho_c`` is ``rho_across``, and ``rho_12``, ``rho_13`` and
         ``rho_23`` are ``corr_u``.
         """
-        posterior, rows = self.idata["posterior"], {}
+        posterior = self.idata["posterior"]
+        rows: dict[str, np.ndarray] = {}
         for variable in filter(posterior.data_vars.__contains__, _TABLE_NAMES):
             values = np.atleast_3d(posterior[variable].to_numpy())
-            for name, draws in zip(_TABLE_NAMES[variable], np.moveaxis(values, 2, 0), strict=True):
-                quantiles = np.quantile(draws, [0.025, 0.5, 0.975])
-                checks = float(az.rhat(draws)), float(az.ess(draws, method="bulk"))
-                rows[name] = [draws.mean(), draws.std(ddof=1), *quantiles, *checks]
-        columns = ["mean", "sd", "lower", "median", "upper", "r_hat", "ess_bulk"]
-        return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+            rows |= zip(_TABLE_NAMES[variable], np.moveaxis(values, 2, 0), strict=True)
+        return _draws.summary(rows)
 
     def fitted(self) -> xr.DataArray:
         """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
@@ -95,19 +91,8 @@ class Fit:
         Cells are in the order of ``trial.data``. The result takes 4 bytes a value, so for many
         rates pick some ``cells``, by position or with one True or False for each.
         """
-        levels = np.atleast_1d(np.asarray(rates, dtype=float))
-        if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
-            raise ValueError("rates must be one finite number or a flat list of them.")
-        beta = self.idata["posterior"]["beta"]
-        if cells is not None:
-            try:
-                beta = beta.isel(cell=np.atleast_1d(np.asarray(cells)))
-            except (IndexError, TypeError):
-                count = beta.sizes["cell"]
-                raise ValueError(
-                    f"cells must be positions from 0 to {count - 1}, or {count} True/False values."
-                ) from None
-        _check_memory(beta.size // 3 * levels.size, "Ask for fewer rates or fewer cells at a time.")
+        posterior, levels = _draws.select(self.idata["posterior"].to_dataset(), rates, cells)
+        beta = posterior["beta"]
         values = beta.to_numpy().reshape(-1, 3) @ powers(levels).T.astype(np.float32)
         coords = {name: beta[name].to_numpy() for name in ("chain", "draw", "cell")}
         coords["rate"] = levels
@@ -156,7 +141,7 @@ def fit(
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     if spatial:
         _check_lattice(*trial.shape)
-    _check_memory(3 * chains * draws * len(trial.data), "Use fewer draws or larger cells.")
+    _draws.check_memory(3 * chains * draws * len(trial.data), "Use fewer draws or larger cells.")
 
     density = _density(Problem(trial, prior, errors == "student"), spatial)
     kept, report = sampling._sample_density(
@@ -201,12 +186,4 @@ def _check_lattice(rows: int, cols: int) -> None:
         raise ValueError(
             f"A spatial model needs at least 2 rows and 2 columns, not {rows} × {cols}. "
             "Use more of the trial, or spatial=False."
-        )
-
-
-def _check_memory(values: int, remedy: str) -> None:
-    if values > _MAX_VALUES:
-        raise ValueError(
-            f"The result would take {4e-9 * values:.1f} GB, and the limit is "
-            f"{4e-9 * _MAX_VALUES:.1f} GB. {remedy}"
         )

@@ -1,6 +1,6 @@
 """Time and peak memory of a fit to ten times Las Rosas's cells, on a simulated chequerboard.
 
-Name `svc` for `svc.fit`, or `laplace` for the model of lesson 16.
+Name `svc` for `svc.fit`, or `laplace` for a model with CAR maps of level and slope.
 """
 
 import resource

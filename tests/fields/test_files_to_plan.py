@@ -1,6 +1,8 @@
 """From a file in longitude and latitude to an exported plan, judged by a simulation's truth."""
 
 import io
+import runpy
+from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -8,7 +10,6 @@ import pandas as pd
 import pytest
 
 from ofe_teach import datasets, fields, prescription, simulate, svc
-from ofe_teach.datasets import _montana
 
 CROP_PRICE, INPUT_PRICE = 180, 1.1
 
@@ -81,7 +82,8 @@ def test_the_exported_cells_lie_over_the_ground_that_had_their_rates(tmp_path):
 
 def test_the_example_file_is_the_simulators_and_says_so():
     path = datasets.example_file()
-    made = pd.read_csv(io.StringIO(_montana._example_text()), comment="#")
+    tool = runpy.run_path(str(Path(__file__).parents[2] / "tools" / "make_example.py"))
+    made = pd.read_csv(io.StringIO(tool["example_text"]()), comment="#")
     pd.testing.assert_frame_equal(pd.read_csv(path, comment="#"), made, rtol=0, atol=2e-6)
     assert path.read_text().startswith("# SIMULATED")
     trial = fields.read_trial(path, quiet=True)

@@ -16,13 +16,14 @@ QUICK = settings(max_examples=15, deadline=None, derandomize=True, database=None
 SEEDS = st.integers(0, 10_000)
 
 
-def intrinsic_covariance(links):
+def intrinsic_covariance(links, order=1):
     """By pseudo-inverse, piece by piece, with the geometric mean of the variances made 1."""
     result = np.eye(len(links))
     piece = connected_components(links)[1]
     for each in np.flatnonzero(np.bincount(piece) > 1):
         block = np.ix_(piece == each, piece == each)
         inverse = np.linalg.pinv(np.diag(links[block].sum(axis=1)) - links[block], rcond=1e-12)
+        inverse = np.linalg.matrix_power(inverse, order)
         result[block] = inverse / stats.gmean(inverse.diagonal())
     return result
 
@@ -40,7 +41,7 @@ def problem(seed, sds=(None,) * 5):
         "shrunk": laplace.fixed(columns[:, 1], sd=0.2),
         "region": laplace.bym(region, links, sd=sds[:2]),
         "year": laplace.rw1(years[step], sd=sds[2]),
-        "slope": laplace.besag(region, links, weights=weights, sd=sds[3]),
+        "slope": laplace.besag(region, links, weights=weights, sd=sds[3], order=1 + seed % 2),
         "cell": laplace.independent(np.arange(60) // 2, sd=sds[4]),
     }
     walk = np.diag(1 / np.diff(years), 1)
@@ -50,7 +51,7 @@ def problem(seed, sds=(None,) * 5):
         "region.besag": (np.eye(12)[region], on_map),
         "region.independent": (np.eye(12)[region], np.eye(12)),
         "year": (np.eye(5)[step], intrinsic_covariance(walk + walk.T)),
-        "slope": (np.eye(12)[region] * weights[:, None], on_map),
+        "slope": (np.eye(12)[region] * weights[:, None], intrinsic_covariance(links, 1 + seed % 2)),
         "cell": (np.eye(30)[np.arange(60) // 2], np.eye(30)),
     }
     y = rng.poisson(4 * np.exp(0.5 * rng.normal(size=12))[region]).astype(float)

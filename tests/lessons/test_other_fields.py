@@ -16,7 +16,7 @@ FIELDS = {
     "Montana 2016, holes as zeros": 'reading["hole_rate"] = 0',
     "Montana 2018": """
 yield_file, applied_file = datasets.montana_files(2018)
-reading["rate_column"], usual_rate, trial_rates = None, 100, [0, 50, 100, 150]
+reading["rate_column"] = None
 """,
     "Las Rosas 2001": """
 yield_file = [datasets.fetch(f"rosas2001.{end}") for end in ("dbf", "shx", "shp")][-1]
