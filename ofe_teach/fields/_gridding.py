@@ -62,7 +62,7 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
 
     index = grid.locate(ground)
     first, shape = index.min(axis=0), np.ptp(index, axis=0) + 1
-    _check_shape(*shape.tolist(), grid)
+    _check_shape(int(shape[0]), int(shape[1]), grid)
     ground_cell = np.ravel_multi_index(tuple((index - first).T), shape)
     cell = ground_cell[: len(data)]
     reason = _reasons(cell, data)

@@ -188,7 +188,7 @@ def bym(
     >>> bym([0, 1], [[0, 1], [1, 0]])
     Effect (besag + independent) with 2 levels
     """
-    if np.shape(sd) != (2,):  # type: ignore[arg-type]
+    if np.array(sd, dtype=object).shape != (2,):
         raise ValueError(f"A BYM effect has two SDs: give sd=(besag, independent), not {sd!r}.")
     smooth = besag(labels, neighbours, weights=weights, sd=sd[0], scale=scale)
     rough = Prior(sparse.eye_array(len(smooth.levels), format="csr"), (), sd[1], scale)

@@ -11,7 +11,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ofe_teach import sampling
+from ofe_teach import _draws, sampling
 from ofe_teach._messages import ProgressLine
 from ofe_teach.layered import _gibbs, _priors, _problem
 from ofe_teach.layered._layers import Layers

@@ -1,4 +1,4 @@
-"""Time and peak memory of `fields.read_trial` and `fields.clean` together, for simulated fields of two sizes.
+"""Time and peak memory of `read_trial` and `clean` together, for simulated fields of two sizes.
 
 Each case is read in a fresh process. Name some cases to run only those.
 """
