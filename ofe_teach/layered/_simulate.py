@@ -11,7 +11,7 @@ from ofe_teach import covariance, kronecker
 _DEPTHS = np.arange(20.0, 301, 20)
 _CORNERS = [20, 80, 140, 200, 300]
 # Water (% of volume) at those depths. Only treatment 8 still changes below 200 cm.
-_CURVES = {
+_CURVES: dict[int, list[float]] = {
     1: [36, 42, 44, 45, 45],
     2: [38, 43, 44, 45, 45],
     3: [34, 41, 44, 45, 45],

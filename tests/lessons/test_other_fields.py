@@ -24,6 +24,11 @@ applied_file, reading["rate_column"], plot_width = None, None, 7
 yield_unit, rate_unit, money_unit = "quintal/ha", "kg N/ha", "$/ha"
 crop_price, input_price = 6.85, 0.4348
 """,
+    "The simulated example": """
+yield_file, applied_file, reading["rate_column"] = datasets.example_file(), None, None
+yield_unit, rate_unit, money_unit = "t/ha", "kg N/ha", "$/ha"
+crop_price, input_price, plot_width = 180, 1.1, 24
+""",
 }
 
 
@@ -40,14 +45,13 @@ def run_with(settings):
 
 
 @pytest.mark.parametrize("name", FIELDS)
-def test_a_real_field_goes_from_files_to_plan(name, real_data, tmp_path):
+def test_a_field_goes_from_files_to_plan(name, real_data, tmp_path):
     text = run_with(f"{FIELDS[name]}\nname, folder = {name!r}, {str(tmp_path)!r}")
     assert "a variable-rate plan" in text
     assert {path.name for path in (tmp_path / "run_1").iterdir()} == {"plan.zip", "next_trial.zip"}
 
 
-def test_a_field_that_truly_varies_gets_a_map_that_earns(tmp_path):
-    raw = simulate.monitor_trial()
+def judged_by_the_truth(raw, tmp_path):
     file = FILES_TO_PLAN["save_in_degrees"](raw, tmp_path)
     text = run_with(f"""
 yield_file, applied_file, reading["rate_column"] = {str(file)!r}, None, None
@@ -55,7 +59,10 @@ yield_unit, rate_unit, money_unit = "t/ha", "kg N/ha", "$/ha"
 crop_price, input_price, map_fee, usual_rate = 180, 1.1, 10, 120
 plot_width, trial_rates, folder = 24, [0, 50, 100, 150, 200], {str(tmp_path)!r}
 """)
-    result = FILES_TO_PLAN["judge"](raw, tmp_path / "run_1" / "plan.zip")
-    print(result)
+    return FILES_TO_PLAN["judge"](raw, tmp_path / "run_1" / "plan.zip"), text
+
+
+def test_a_field_that_truly_varies_gets_a_map_that_earns(tmp_path):
+    result, text = judged_by_the_truth(simulate.monitor_trial(), tmp_path)
     assert "SUPPORTS" in text
     assert result["covered"] > 0.99 and result["captured"] >= 0.95
