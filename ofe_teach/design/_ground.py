@@ -169,7 +169,7 @@ def _check_map(name: str, corner: np.ndarray) -> None:
     if np.abs(corner).max() <= 180:
         raise ValueError(f"The corner is missing, or looks like degrees. {remedy}")
     projection = Proj(crs)
-    scale = projection.get_factors(*projection(*corner, inverse=True))
+    scale = projection.get_factors(*projection(corner[0], corner[1], inverse=True))
     if not np.allclose([scale.meridional_scale, scale.parallel_scale], 1, 0, _MAX_STRETCH):
         raise ValueError(
             f"At that corner {crs.name} distorts lengths by over {_MAX_STRETCH:.0%}, so the plots "

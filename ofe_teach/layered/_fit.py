@@ -61,7 +61,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Every β, σ, τ and ρ, with 95% equal-tailed intervals, R-hat and bulk ESS."""
-        posterior, rows = self.idata["posterior"], {}
+        posterior, rows = self.idata["posterior"].to_dataset(), {}
         for name in filter(posterior.data_vars.__contains__, _GLOBAL):
             values = posterior[name]
             for place in np.ndindex(values.shape[2:]):

@@ -154,7 +154,8 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
         return np.array([run[0] for run in runs]), np.array([run[1] for run in runs])
 
     def conclude(state: _Draws) -> Belief:
-        advice = best_rates(*(each.reshape(-1, each.shape[-1]) for each in state), setting)
+        shared, local = (each.reshape(-1, each.shape[-1]) for each in state)
+        advice = best_rates(shared, local, setting)
         return Belief(
             setting, belief.farmer, belief.method, belief.seed, rates, yields, advice, state
         )

@@ -68,9 +68,8 @@ class Study:
         return pd.DataFrame(values.values.T, index, list(self.designs))
 
     def __repr__(self) -> str:
-        text = "Simulated study: {design} designs × {farm} farms × {year} years".format(
-            **self.results["profit"].sizes
-        )
+        designs, farms, years = self.results["profit"].shape
+        text = f"Simulated study: {designs} designs × {farms} farms × {years} years"
         if "unconverged" not in self.results:
             return f"{text}, by the fast update."
         missed = int(self.results["unconverged"].sum())
