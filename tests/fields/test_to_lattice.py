@@ -82,7 +82,7 @@ def test_cells_larger_than_the_plots_bring_a_warning():
         (0.0002, "not degrees"),
         ("big", "in metres"),
         (0.5, "limit is 30,000"),
-        (5000, "two or more"),
+        (900, "two or more"),
     ],
 )
 def test_an_unusable_size_is_refused(size, message):
