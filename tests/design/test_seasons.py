@@ -161,12 +161,12 @@ def test_a_dask_cluster_gives_identical_results(farms, serial, tmp_path):
 
 
 @pytest.mark.slow
-def test_neither_dask_nor_pymc_is_imported():
-    # With None in its place, an import fails as it would without the optional extra.
+def test_neither_the_dask_extra_nor_pymc_is_imported():
     script = (
-        "import sys; sys.modules.update(dask=None, distributed=None, pymc=None)\n"
+        "import sys\n"
         "from ofe_teach.design import seasons\n"
-        "seasons.study([seasons.Design()], seasons.draw_farms(2)).npv()"
+        "seasons.study([seasons.Design()], seasons.draw_farms(2)).npv()\n"
+        "assert not {'distributed', 'pymc'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], check=True)
 

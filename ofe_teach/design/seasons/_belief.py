@@ -97,7 +97,8 @@ def first_belief(
     ----------
     method
         How ``update`` will find the posterior. "fast" carries one short chain on from year to
-        year, in a few milliseconds. "full" runs four chains until they converge.
+        year, in a few milliseconds: good for advice, but its intervals are too narrow. "full" runs
+        four chains until they converge.
 
     Examples
     --------
