@@ -63,8 +63,11 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     index = grid.locate(ground)
     first, shape = index.min(axis=0), np.ptp(index, axis=0) + 1
     # A cell larger than the field can still cut it in two, if an edge happens to cross it.
-    spans = [np.ptp((ground / step).real) for step in (grid.along, grid.across)]
-    _check_shape(*np.where(np.less(spans, 0.9), 1, shape).tolist(), grid=grid)
+    rows, cols = (
+        int(count) if np.ptp((ground / step).real) >= 0.9 else 1
+        for count, step in zip(shape, (grid.along, grid.across), strict=True)
+    )
+    _check_shape(rows, cols, grid)
     ground_cell = np.ravel_multi_index(tuple((index - first).T), shape)
     cell = ground_cell[: len(data)]
     reason = _reasons(cell, data)
@@ -134,7 +137,7 @@ def _size(cell_size: ArrayLike | None) -> np.ndarray | None:
     return size
 
 
-def _check_shape(rows: int, cols: int, *, grid: Grid) -> None:
+def _check_shape(rows: int, cols: int, grid: Grid) -> None:
     cells = f"Cells of {abs(grid.along):.3g} × {abs(grid.across):.3g} m"
     if rows * cols > _MAX_CELLS or max(rows, cols) > _MAX_SIDE:
         raise ValueError(

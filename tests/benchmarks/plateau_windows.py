@@ -8,8 +8,17 @@ import time
 from itertools import product
 
 import arviz as az
+import numpy as np
 
-from ofe_teach import datasets, plateau
+from ofe_teach import datasets, plateau, validation
+
+
+def held_out(window, kind, errors, seed):
+    """The mean squared error on 100 hidden cells, as a share of their variance."""
+    hidden = np.random.default_rng(seed).permutation(len(window.data)) < 100
+    fit = plateau.fit(validation.hold_out(window, hidden), kind, errors, seed, thin=6, warn=False)
+    scores = validation.score(fit, window)
+    return np.mean((scores["crop_yield"] - scores["predicted"]) ** 2) / scores["crop_yield"].var()
 
 
 def main():
@@ -34,7 +43,9 @@ def main():
         maps = az.rhat(fit.idata, var_names=["intercept", "plateau"])
         print(f"Rows {first}–{first + 26}, {kind}, seed {seed}: {seconds:.0f} s. {fit.convergence}")
         print(f"  share of cells on their plateau, by chain: {reached.round(2)}; largest R-hat of")
-        print(f"  any cell: {max(maps['intercept'].max(), maps['plateau'].max()):.3f}", flush=True)
+        print(f"  any cell: {max(maps['intercept'].max(), maps['plateau'].max()):.3f}")
+        share = held_out(window, kind, options.errors, seed)
+        print(f"  held-out MSE ÷ variance: {share:.2f}", flush=True)
 
 
 if __name__ == "__main__":
