@@ -2,13 +2,26 @@
 
 import html
 import sys
+import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
 _HUSHED = ContextVar("hushed", default=False)
+_REDRAW_SECONDS = 0.5
+
+
+class ConvergenceWarning(UserWarning):
+    """The draws may not represent the posterior."""
+
+
+def some(values: Iterable[Any], most: int = 5) -> str:
+    """The first few distinct values, for a message."""
+    distinct = list(dict.fromkeys(map(str, values)))
+    more = f" and {len(distinct) - most:,} more" if len(distinct) > most else ""
+    return ", ".join(distinct[:most]) + more
 
 
 def _in_notebook() -> bool:
@@ -48,12 +61,23 @@ def notify(text: str, category: type[Warning]) -> None:
 
 
 class ProgressLine:
-    """One line that rewrites itself, so that only its last state is saved with a notebook."""
+    """One line that rewrites itself, so that only its last state is saved with a notebook.
 
-    def __init__(self) -> None:
+    Call ``show`` as often as is convenient: it redraws twice a second at most. Work that ends
+    within ``quiet`` seconds of processor time shows nothing at all.
+    """
+
+    def __init__(self, quiet: float = 0) -> None:
         self._handle: Any = None
+        self._quiet_until = time.process_time() + quiet
+        self._due = 0.0
 
     def show(self, text: str, last: bool = False) -> None:
+        if time.monotonic() < self._due and not last:
+            return
+        if time.process_time() < self._quiet_until:
+            return
+        self._due = time.monotonic() + _REDRAW_SECONDS
         if _in_notebook():
             from IPython.display import display
 

@@ -17,7 +17,7 @@ import xarray as xr
 from nutpie.compiled_pyfunc import from_pyfunc
 from threadpoolctl import threadpool_limits
 
-from ofe_teach._messages import ProgressLine, notify
+from ofe_teach._messages import ConvergenceWarning, ProgressLine, notify
 
 __all__ = ["Convergence", "ConvergenceWarning", "convergence", "sample", "set_up"]
 
@@ -26,10 +26,6 @@ _MIN_ESS = 400
 
 # This concerns PyTensor's C back end. nutpie compiles with Numba, which has its own BLAS.
 warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation", UserWarning)
-
-
-class ConvergenceWarning(UserWarning):
-    """The draws may not represent the posterior."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from ofe_teach._messages import ProgressLine
 from ofe_teach.design._checks import flat
-from ofe_teach.design._exchange import NEGLIGIBLE, exchange, start
+from ofe_teach.design._engine.exchange import NEGLIGIBLE, exchange, start
 from ofe_teach.design._information import score
 from ofe_teach.design._model import Covariances, Model, make_model
 

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ofe_teach.laplace._cholesky import Array, analyse
 from ofe_teach.laplace._effects import Effect, fixed, sums_and_anchors
+from ofe_teach.laplace._engine.cholesky import Array, analyse
 from ofe_teach.laplace._inputs import check_spread, numbers
 from ofe_teach.laplace._likelihoods import Normal, Poisson
 from ofe_teach.laplace._model import Model, Rows

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach.laplace._cholesky import Array, analyse
-from ofe_teach.laplace._gaussian import constrain
+from ofe_teach.laplace._engine.cholesky import Array, analyse
+from ofe_teach.laplace._engine.gaussian import constrain
 from ofe_teach.laplace._inputs import as_labels, check_spread, numbers, positions
 
 _MAX_PIECES = 100

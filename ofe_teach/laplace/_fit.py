@@ -13,8 +13,8 @@ from threadpoolctl import ThreadpoolController
 from ofe_teach._messages import ProgressLine, notify
 from ofe_teach.laplace import _integration
 from ofe_teach.laplace._assembly import assemble
-from ofe_teach.laplace._cholesky import Array
 from ofe_teach.laplace._effects import Effect
+from ofe_teach.laplace._engine.cholesky import Array
 from ofe_teach.laplace._inputs import check_spread
 from ofe_teach.laplace._model import Approximation, Model, approximate
 from ofe_teach.laplace._result import Fit

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ofe_teach.laplace._cholesky import Array
+from ofe_teach.laplace._engine.cholesky import Array
 
 
 def positions(labels: pd.Index, levels: pd.Index, complaint: str) -> np.ndarray:

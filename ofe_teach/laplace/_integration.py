@@ -12,7 +12,7 @@ import numpy as np
 from scipy import linalg, optimize, special
 from scipy.stats import qmc
 
-from ofe_teach.laplace._cholesky import Array
+from ofe_teach.laplace._engine.cholesky import Array
 
 Drop = Callable[[Array], float]  # from a point to how far its log density lies below the mode's
 _GRID_DROP = 6.0  # The thesis's 2.5 leaves out 8% of a normal posterior in two dimensions.

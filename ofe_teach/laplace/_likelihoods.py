@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from ofe_teach.laplace._cholesky import Array
+from ofe_teach.laplace._engine.cholesky import Array
 
 
 class Normal:

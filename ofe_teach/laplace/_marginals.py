@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import interpolate, stats
 
-from ofe_teach.laplace._cholesky import Array
+from ofe_teach.laplace._engine.cholesky import Array
 from ofe_teach.laplace._model import Approximation, approximate
 
 Density = Callable[[Array], Array]

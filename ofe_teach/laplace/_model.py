@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ofe_teach.laplace._cholesky import Array, Pattern
-from ofe_teach.laplace._gaussian import Gaussian, constrain
+from ofe_teach.laplace._engine.cholesky import Array, Pattern
+from ofe_teach.laplace._engine.gaussian import Gaussian, constrain
 from ofe_teach.laplace._likelihoods import Normal, Poisson
 
 _MAX_NEWTON_STEPS = 100

@@ -9,7 +9,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import special
 
-from ofe_teach.laplace._cholesky import Array
+from ofe_teach.laplace._engine.cholesky import Array
 from ofe_teach.laplace._inputs import numbers
 from ofe_teach.laplace._integration import Design
 from ofe_teach.laplace._marginals import METHODS

@@ -11,10 +11,11 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ofe_teach import _draws, sampling
+from ofe_teach import _results, sampling
 from ofe_teach._messages import ProgressLine
-from ofe_teach.layered import _gibbs, _priors, _problem
-from ofe_teach.layered._layers import Layers
+from ofe_teach.layered import _priors, _problem
+from ofe_teach.layered._engine import gibbs
+from ofe_teach.layered._engine.layers import Layers
 from ofe_teach.layered._priors import Priors
 
 _MAX_BYTES = 1e9
@@ -68,7 +69,7 @@ class Fit:
                 one = values[:, :, *place]
                 labels = ", ".join(_label(one[dim].item()) for dim in values.dims[2:])
                 rows[f"{name}[{labels}]" if labels else name] = one.to_numpy()
-        return _draws.summary(rows)
+        return _results.summary(rows)
 
     def fitted(self) -> xr.DataArray:
         """Draws of curve plus field, as (chain, draw, depth, site), missing readings included."""
@@ -186,7 +187,7 @@ def fit(
     with threadpool_limits(1):
         layers = Layers(problem)
         _check_memory(layers, draws, chains)
-        kept = _gibbs.sample(layers, priors, draws, tune, chains, seed, progress)
+        kept = gibbs.sample(layers, priors, draws, tune, chains, seed, progress)
     seconds = time.perf_counter() - began
     progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.1f} s.", last=True)
 

@@ -6,6 +6,6 @@ cells, so ``fit`` samples the same posterior with the Gibbs sampler in ``_gibbs.
 
 from ofe_teach.plateau._fit import Fit, fit
 from ofe_teach.plateau._minimum import expected_minimum
-from ofe_teach.plateau._pymc import pymc_model
+from ofe_teach.plateau.model import pymc_model
 
 __all__ = ["Fit", "expected_minimum", "fit", "pymc_model"]

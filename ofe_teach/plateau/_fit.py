@@ -11,12 +11,12 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from ofe_teach import _draws, sampling
+from ofe_teach import _checks, _results, sampling
 from ofe_teach._messages import ProgressLine, notify
 from ofe_teach.fields import Trial
-from ofe_teach.plateau import _gibbs
+from ofe_teach.plateau._engine import gibbs
+from ofe_teach.plateau._engine.spatial import tabulate
 from ofe_teach.plateau._problem import Problem
-from ofe_teach.plateau._spatial import tabulate
 
 _MAPS = ("intercept", "plateau")
 
@@ -53,7 +53,7 @@ class Fit:
     def summary(self) -> pd.DataFrame:
         """The global parameters, with 95% equal-tailed intervals."""
         scalars = self.idata["posterior"].to_dataset().drop_dims("cell")
-        return _draws.summary({str(name): draws.to_numpy() for name, draws in scalars.items()})
+        return _results.summary({str(name): draws.to_numpy() for name, draws in scalars.items()})
 
     def fitted(self) -> xr.DataArray:
         """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
@@ -67,7 +67,7 @@ class Fit:
         Cells are in the order of ``trial.data``. The result takes 4 bytes a value, so for many
         rates pick some ``cells``, by position or with one True or False for each.
         """
-        posterior, levels = _draws.select(self.idata["posterior"].to_dataset(), rates, cells)
+        posterior, levels = _results.select(self.idata["posterior"].to_dataset(), rates, cells)
         rate = xr.DataArray(levels.astype(np.float32), {"rate": levels})
         return _response(posterior, rate).rename("expected_yield")
 
@@ -116,7 +116,7 @@ def fit(
     if not isinstance(thin, int | np.integer) or thin < 1:
         raise ValueError(f"thin must be a whole number, at least 1; got {thin!r}.")
     data = problem.trial.data
-    _draws.check_memory(2 * chains * draws * len(data), "Use fewer draws and a larger thin.")
+    _checks.check_memory(2 * chains * draws * len(data), "Use fewer draws and a larger thin.")
 
     with threadpool_limits(1):
         kept, seconds = _sample(problem, covariance, errors, seed, draws, tune, thin, chains)
@@ -153,10 +153,10 @@ def _sample(
     progress, rng, began = ProgressLine(), np.random.default_rng(seed), time.perf_counter()
     table = tabulate(problem.trial, covariance)
     student, places = errors == "student", np.argsort(table.order)
-    data = _gibbs.prepare(table, problem.crop_yield, problem.rate, problem.seen, student)
-    states = [_gibbs.start(table, data, rng) for _ in range(chains)]
+    data = gibbs.prepare(table, problem.crop_yield, problem.rate, problem.seen, student)
+    states = [gibbs.start(table, data, rng) for _ in range(chains)]
 
-    def record(state: _gibbs.State) -> dict[str, Any]:
+    def record(state: gibbs.State) -> dict[str, Any]:
         (*means, slope), (sigma_e, nu) = state.coefficients, state.noise
         draw = problem.in_user_units(means, slope, state.sigma, sigma_e, state.fields[:, places])
         reach = "length" if covariance == "exponential" else "rho"
@@ -165,7 +165,7 @@ def _sample(
 
     progress.show("Getting ready. The first fit on a computer takes up to a minute longer…")
     compiling = time.perf_counter()
-    _gibbs.advance(states[0], table, data, rng, 0)
+    gibbs.advance(states[0], table, data, rng, 0)
     began += time.perf_counter() - compiling
 
     kept = {  # The maps are nearly all of a fit's memory, and seven digits are plenty.
@@ -176,7 +176,7 @@ def _sample(
         for draw in range(-tune, draws):
             if draw % 100 == 0:
                 progress.show(f"Sampling: {(chain + (tune + draw) / (tune + draws)) / chains:.0%}")
-            _gibbs.advance(state, table, data, rng, int(thin))
+            gibbs.advance(state, table, data, rng, int(thin))
             if draw >= 0:
                 for name, value in record(state).items():
                     kept[name][chain, draw] = value

@@ -6,6 +6,6 @@ routes that ``docs/methods/svc.md`` explains.
 
 from ofe_teach.svc._fit import Fit, fit
 from ofe_teach.svc._priors import Priors, make_priors
-from ofe_teach.svc._pymc import pymc_model
+from ofe_teach.svc.model import pymc_model
 
 __all__ = ["Fit", "Priors", "fit", "make_priors", "pymc_model"]

@@ -9,15 +9,15 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ofe_teach import _draws, sampling
+from ofe_teach import _checks, _results, sampling
 from ofe_teach.fields import Trial
-from ofe_teach.svc._any_layout import AnyLayoutDensity
-from ofe_teach.svc._independent import IndependentDensity
-from ofe_teach.svc._lattice import Lattice
+from ofe_teach.svc._engine.any_layout import AnyLayoutDensity
+from ofe_teach.svc._engine.independent import IndependentDensity
+from ofe_teach.svc._engine.lattice import Lattice
+from ofe_teach.svc._engine.problem import Problem
+from ofe_teach.svc._engine.strips import StripDensity, has_strips
 from ofe_teach.svc._priors import Priors, make_priors, powers
-from ofe_teach.svc._problem import Problem
-from ofe_teach.svc._pymc import COORDS, check_family
-from ofe_teach.svc._strips import StripDensity, has_strips
+from ofe_teach.svc.model import COORDS, check_family
 
 _MAX_CELLS, _MAX_SIDE = 30_000, 1_000
 
@@ -75,7 +75,7 @@ class Fit:
         for variable in filter(posterior.data_vars.__contains__, _TABLE_NAMES):
             values = np.atleast_3d(posterior[variable].to_numpy())
             rows |= zip(_TABLE_NAMES[variable], np.moveaxis(values, 2, 0), strict=True)
-        return _draws.summary(rows)
+        return _results.summary(rows)
 
     def fitted(self) -> xr.DataArray:
         """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
@@ -91,7 +91,7 @@ class Fit:
         Cells are in the order of ``trial.data``. The result takes 4 bytes a value, so for many
         rates pick some ``cells``, by position or with one True or False for each.
         """
-        posterior, levels = _draws.select(self.idata["posterior"].to_dataset(), rates, cells)
+        posterior, levels = _results.select(self.idata["posterior"].to_dataset(), rates, cells)
         beta = posterior["beta"]
         values = beta.to_numpy().reshape(-1, 3) @ powers(levels).T.astype(np.float32)
         coords = {name: beta[name].to_numpy() for name in ("chain", "draw", "cell")}
@@ -141,7 +141,7 @@ def fit(
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     if spatial:
         _check_lattice(*trial.shape)
-    _draws.check_memory(3 * chains * draws * len(trial.data), "Use fewer draws or larger cells.")
+    _checks.check_memory(3 * chains * draws * len(trial.data), "Use fewer draws or larger cells.")
 
     density = _density(Problem(trial, prior, errors == "student"), spatial)
     kept, report = sampling._sample_density(

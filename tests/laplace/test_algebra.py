@@ -10,7 +10,8 @@ from scipy import linalg, sparse, special, stats
 from scipy.sparse.csgraph import connected_components
 
 from ofe_teach import laplace
-from ofe_teach.laplace import _assembly, _cholesky, _integration, _model
+from ofe_teach.laplace import _assembly, _integration, _model
+from ofe_teach.laplace._engine import cholesky
 
 QUICK = settings(max_examples=15, deadline=None, derandomize=True, database=None)
 SEEDS = st.integers(0, 10_000)
@@ -154,7 +155,7 @@ def test_the_sparse_factor_equals_the_dense_one(seed, size):
     some[:, 0] = 1  # one variable that is linked to all the others
     rows = sparse.vstack([some, sparse.eye_array(size)], format="csr")
     weights, right = rng.uniform(0.1, 2, 3 * size), rng.normal(size=(size, 2))
-    pattern = _cholesky.analyse(rows)
+    pattern = cholesky.analyse(rows)
     products, dense = pattern.products(rows), rows.toarray()
     factor, matrix = pattern.factorise(weights @ products), dense.T * weights @ dense
     inverse = np.linalg.inv(matrix)

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import linalg, sparse, stats
 
-from ofe_teach.layered._layers import Layers
+from ofe_teach.layered._engine.layers import Layers
 from ofe_teach.layered._problem import Problem
 
 CHAINS, DEPTHS = 2, 3

@@ -8,7 +8,9 @@ from scipy import linalg, stats
 
 from ofe_teach import layered, sampling
 from ofe_teach._messages import ProgressLine
-from ofe_teach.layered import _gibbs, _layers, _problem
+from ofe_teach.layered import _problem
+from ofe_teach.layered._engine import gibbs
+from ofe_teach.layered._engine import layers as _layers
 
 pytestmark = pytest.mark.slow
 
@@ -58,7 +60,7 @@ def calibration(intrinsic, count=2000, kept=9, thin=5):
     roles = {"response": "water", "site": "site", "depth": "depth", "treatment": "treatment"}
     layers = _layers.Layers(_problem.read(as_table(readings[0]), roles, [], LINKS, intrinsic))
     layers.readings = readings.transpose(2, 0, 1)[layers.order] * layers.seen
-    sampler = _gibbs.Sampler(layers, PRIORS, count, seed=2)
+    sampler = gibbs.Sampler(layers, PRIORS, count, seed=2)
     sampler.warm_up(30, ProgressLine())
     draws = [sampler.sweep() for _ in range(kept * thin)][thin - 1 :: thin]
     true = quantities(truth, readings, intrinsic)
@@ -73,9 +75,9 @@ def test_the_sampler_is_calibrated(intrinsic):
 
 
 def forget_the_jacobian(monkeypatch):
-    right = _gibbs.Sampler._rho_log_prior
+    right = gibbs.Sampler._rho_log_prior
     monkeypatch.setattr(
-        _gibbs.Sampler, "_rho_log_prior", lambda self, x: right(self, x) - stats.logistic.logpdf(x)
+        gibbs.Sampler, "_rho_log_prior", lambda self, x: right(self, x) - stats.logistic.logpdf(x)
     )
 
 

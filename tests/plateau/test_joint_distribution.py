@@ -12,7 +12,7 @@ import pytest
 from scipy import special, stats
 
 from ofe_teach import covariance, simulate
-from ofe_teach.plateau import _gibbs, _spatial
+from ofe_teach.plateau._engine import gibbs, spatial
 
 pytestmark = pytest.mark.slow
 LIMIT = 4.5  # Among 6 × 33 statistics, chance would exceed it once in 700 runs.
@@ -24,7 +24,7 @@ class Model:
     def __init__(self, kind, student):
         whole = simulate.svc_trial(5, 4)
         trial = replace(whole, data=whole.data.drop([0, 9]))
-        self.table, self.student = _spatial.tabulate(trial, kind), student
+        self.table, self.student = spatial.tabulate(trial, kind), student
         cells = trial.data.iloc[self.table.order]
         self.rate, self.seen = cells["rate"].to_numpy() / 60, np.arange(18) % 8 > 0
         grid = self.table.grid
@@ -46,7 +46,7 @@ class Model:
         nu = next(nu for nu in rng.gamma(2, 10, 20) if nu > 2)
         coefficients = np.append(rng.normal(0, 2, 2), abs(rng.normal(0, 2)))
         noise = np.array([rng.gamma(3, 1 / 6), nu])
-        return _gibbs.State(coefficients, sigma[:, None] * shapes, sigma, point, noise)
+        return gibbs.State(coefficients, sigma[:, None] * shapes, sigma, point, noise)
 
     def sides(self, state):
         height, level, slope = state.coefficients
@@ -75,7 +75,7 @@ def largest_drift(model, table=None, student=None, replicates=1500):
     rng, table = np.random.default_rng(1), table or model.table
     in_order = table._replace(order=np.arange(18))
     student = model.student if student is None else student
-    data = _gibbs.prepare(in_order, np.zeros(18), model.rate, model.seen, student)
+    data = gibbs.prepare(in_order, np.zeros(18), model.rate, model.seen, student)
     changes = []
     for _ in range(replicates):
         state = model.parameters(rng)
@@ -83,7 +83,7 @@ def largest_drift(model, table=None, student=None, replicates=1500):
             data.crop_yield[:] = model.yields(state, rng)
             if turn == 0:
                 before = model.statistics(state, data.crop_yield)
-            _gibbs.advance(state, table, data, rng, 6)
+            gibbs.advance(state, table, data, rng, 6)
         changes.append(model.statistics(state, data.crop_yield) - before)
     changes = np.array(changes)
     moved = changes.std(axis=0) > 0

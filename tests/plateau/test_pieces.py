@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 from ofe_teach import covariance, plateau, simulate
-from ofe_teach.plateau import _cells, _spatial, _table
+from ofe_teach.plateau._engine import cells as _cells
+from ofe_teach.plateau._engine import spatial
+from ofe_teach.plateau._engine import table as _table
 
 
 @pytest.mark.parametrize("kind", ["car", "sar", "exponential"])
@@ -17,7 +19,7 @@ def test_the_table_holds_the_dense_matrices(kind):
     whole = simulate.svc_trial(7, 4)  # Without row 3 it falls into two pieces.
     cells = whole.data.query("row != 3").drop(5).sample(frac=1, random_state=1)
     trial = replace(whole, data=cells)
-    table = _spatial.tabulate(trial, kind)
+    table = spatial.tabulate(trial, kind)
     cells, u = trial.data.iloc[table.order], np.random.default_rng(1).normal(size=len(cells))
     graph = covariance.lattice_neighbours(cells["row"], cells["col"])
     weights = covariance.adjacency(graph)
@@ -37,7 +39,7 @@ def test_the_table_holds_the_dense_matrices(kind):
     # What is left is the prior: uniform in ρ, or in the log of the length.
     chance = np.exp(log_prior - np.max(log_prior))
     scale = np.log(table.grid) if kind == "exponential" else table.grid
-    ends = np.log(_spatial.length_limits(trial)) if kind == "exponential" else (0, 1)
+    ends = np.log(spatial.length_limits(trial)) if kind == "exponential" else (0, 1)
     middles = (chance.cumsum() - chance / 2) / chance.sum()
     np.testing.assert_allclose(np.interp(middles, (0, 1), ends), scale, atol=0.006)
 

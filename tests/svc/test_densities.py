@@ -8,9 +8,10 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 from ofe_teach import simulate, svc
-from ofe_teach.svc import _any_layout, _strips
+from ofe_teach.svc._engine import any_layout
+from ofe_teach.svc._engine import strips as _strips
+from ofe_teach.svc._engine.problem import Problem
 from ofe_teach.svc._fit import _density
-from ofe_teach.svc._problem import Problem
 
 
 def density_for(route, student, priors, seed):
@@ -40,7 +41,7 @@ def test_gradient_equals_finite_differences(route, student, priors, seed):
 def natural_parameters(density, prior, position):
     """Everything that the model is defined on, as one vector, and the latent field's layout."""
     problem, strips = density.lattice.problem, isinstance(density, _strips.StripDensity)
-    state = (_strips if strips else _any_layout)._state(position, density.data)
+    state = (_strips if strips else any_layout)._state(position, density.data)
     hyper = state.hyper
     b = problem.to_user @ (position[:3] if strips else state.b) + problem.offset
     factor = problem.to_user @ hyper.factor

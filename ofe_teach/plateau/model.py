@@ -7,8 +7,8 @@ from scipy.spatial.distance import pdist, squareform
 
 from ofe_teach.fields import Trial
 from ofe_teach.plateau import _problem as prior
+from ofe_teach.plateau._engine.spatial import Autoregression, length_limits
 from ofe_teach.plateau._problem import Problem
-from ofe_teach.plateau._spatial import Autoregression, length_limits
 
 
 def pymc_model(

@@ -14,7 +14,7 @@ from scipy.spatial.distance import pdist
 
 from ofe_teach import covariance
 from ofe_teach.fields import Trial
-from ofe_teach.plateau._table import Table
+from ofe_teach.plateau._engine.table import Table
 
 _MAX_CELLS = {"car": 2000, "sar": 2000, "exponential": 1000}
 _LOGIT_RHO = np.linspace(-4.6, 12, 84)

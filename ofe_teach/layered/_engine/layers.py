@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ofe_teach import covariance
-from ofe_teach.layered import _banded
+from ofe_teach.layered._engine import banded
 from ofe_teach.layered._problem import Problem
 
 
@@ -67,7 +67,7 @@ class Layers:
         sites = len(self.degree)
         band = np.multiply.outer(self.links, -rho[:, None] / ratio)
         band[:, 0] = self.degree[:, None, None] / ratio + self.seen
-        _banded.cholesky(band.reshape(*band.shape[:2], -1))
+        banded.cholesky(band.reshape(*band.shape[:2], -1))
         log_det = 2 * np.log(band[:, 0]).sum(axis=0) - self.log_det_fixed
         if not self.intrinsic:
             log_det -= np.log1p(-np.outer(rho, self.eigenvalues)).sum(axis=-1, keepdims=True)
@@ -113,7 +113,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _solve(band: np.ndarray, values: np.ndarray, transpose: bool = False) -> np.ndarray:
     """L⁻¹·values or L⁻ᵀ·values, for values of shape (..., site, chain, depth)."""
     band, solved = band.reshape(*band.shape[:2], -1), values.copy()
-    _banded.solve(band, solved.reshape(-1, len(band), band.shape[2]), transpose)
+    banded.solve(band, solved.reshape(-1, len(band), band.shape[2]), transpose)
     return solved
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from scipy import linalg, special
 
 from ofe_teach._messages import ProgressLine
-from ofe_teach.layered._layers import Factor, Layers
+from ofe_teach.layered._engine.layers import Factor, Layers
 from ofe_teach.layered._priors import Priors
 
 _ACCEPTANCE = 0.4  # near the best for a random walk in one dimension

@@ -12,10 +12,17 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofe_teach import kronecker
-from ofe_teach.svc._hyper import Hyper, b_prior, compiled, hyper_prior, unpack
-from ofe_teach.svc._lattice import Axis, Lattice, ar1_times, likelihood, sum_of_logs, wave_precision
-from ofe_teach.svc._pilot import pilot
-from ofe_teach.svc._problem import StandardPriors
+from ofe_teach.svc._engine.hyper import Hyper, b_prior, compiled, hyper_prior, unpack
+from ofe_teach.svc._engine.lattice import (
+    Axis,
+    Lattice,
+    ar1_times,
+    likelihood,
+    sum_of_logs,
+    wave_precision,
+)
+from ofe_teach.svc._engine.pilot import pilot
+from ofe_teach.svc._engine.problem import StandardPriors
 
 
 def has_strips(lattice: Lattice) -> bool:

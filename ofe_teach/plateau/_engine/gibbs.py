@@ -11,8 +11,8 @@ import numpy as np
 from numba import njit
 
 from ofe_teach.plateau import _problem as prior
-from ofe_teach.plateau._cells import draw_pair, kernel, reflect
-from ofe_teach.plateau._table import Table, earlier, later, quadratic_form, times
+from ofe_teach.plateau._engine.cells import draw_pair, kernel, reflect
+from ofe_teach.plateau._engine.table import Table, earlier, later, quadratic_form, times
 
 
 class Data(NamedTuple):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from ofe_teach.svc._problem import StandardPriors
+from ofe_teach.svc._engine.problem import StandardPriors
 
 # Compiled on first use and cached on disk. Plain loops compile far faster than array expressions.
 # Numba notices edits only in a function's own file: after editing a helper, delete __pycache__.

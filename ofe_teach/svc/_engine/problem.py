@@ -10,7 +10,7 @@ import numpy as np
 
 from ofe_teach.fields import Trial
 from ofe_teach.svc._priors import Priors, observations, powers, standard_basis
-from ofe_teach.svc._pymc import PAIRS
+from ofe_teach.svc.model import PAIRS
 
 
 class StandardPriors(NamedTuple):

@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma
 
-from ofe_teach.svc._hyper import b_prior, nu_prior
-from ofe_teach.svc._problem import Problem
+from ofe_teach.svc._engine.hyper import b_prior, nu_prior
+from ofe_teach.svc._engine.problem import Problem
 
 
 class IndependentDensity:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ofe_teach.laplace._cholesky import Array, Pattern
+from ofe_teach.laplace._engine.cholesky import Array, Pattern
 
 
 @dataclass(frozen=True)

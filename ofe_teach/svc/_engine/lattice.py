@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import dct
 
-from ofe_teach.svc._hyper import Hyper, compiled
-from ofe_teach.svc._problem import Problem
+from ofe_teach.svc._engine.hyper import Hyper, compiled
+from ofe_teach.svc._engine.problem import Problem
 
 
 class Axis(NamedTuple):

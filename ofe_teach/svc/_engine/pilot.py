@@ -7,7 +7,7 @@ from scipy import ndimage, optimize, sparse, special
 from scipy.sparse.linalg import spsolve
 
 from ofe_teach import kronecker
-from ofe_teach.svc._lattice import Lattice, wave_precision
+from ofe_teach.svc._engine.lattice import Lattice, wave_precision
 
 _NU = 5.0
 

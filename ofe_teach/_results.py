@@ -1,0 +1,97 @@
+"""The one shape of a result.
+
+Every fit has ``converged``, ``summary()`` and ``fitted()``. A summary has a row a parameter, and
+starts with ``COLUMNS``. ``fitted()`` is a DataArray, whose first dimensions are (chain, draw) if
+the fit has a posterior. A fit of a response to the rate is a ``ResponseFit`` too.
+"""
+
+from collections.abc import Mapping
+from typing import Any, Protocol
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike
+from scipy import special
+
+from ofe_teach._checks import check_memory
+
+COLUMNS = ["mean", "sd", "lower", "median", "upper"]  # `lower` to `upper` holds 95%.
+QUANTILES = (0.025, 0.5, 0.975)
+
+
+class ResponseFit(Protocol):
+    """A curve of yield against rate for every cell of a trial."""
+
+    @property
+    def trial(self) -> Any: ...
+    @property
+    def converged(self) -> bool: ...
+    def summary(self) -> pd.DataFrame: ...
+    def fitted(self) -> xr.DataArray: ...
+    def expected_yield(self, rates: ArrayLike, cells: ArrayLike | None = None) -> xr.DataArray: ...
+
+
+def check_response(fit: object, *parts: str) -> None:
+    """Refuse anything without a trial and these parts of a ``ResponseFit``."""
+    has_cells = isinstance(getattr(getattr(fit, "trial", None), "data", None), pd.DataFrame)
+    if not has_cells or not all(hasattr(fit, part) for part in parts):
+        package, _, inside = type(fit).__module__.partition(".")
+        origin = inside.partition(".")[0] if package == "ofe_teach" else package
+        raise ValueError(
+            "Pass the result of svc.fit, plateau.fit or gwr.fit, which holds a response curve for "
+            f"every cell; got {origin}.{type(fit).__name__}. Lessons 05 and 06 show how to work "
+            "from the draws of a model of your own."
+        )
+
+
+def summary(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A row for each parameter, from its draws as (chain, draw)."""
+    import arviz as az  # Slow to import, and the fits without chains do without it.
+
+    rows = {}
+    for name, draws in parameters.items():
+        checks = [float(az.rhat(draws)), float(az.ess(draws, method="bulk"))]
+        rows[name] = [draws.mean(), draws.std(ddof=1), *np.quantile(draws, QUANTILES), *checks]
+    columns = [*COLUMNS, "r_hat", "ess_bulk"]
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+
+def normal_summary(estimate: pd.Series, se: ArrayLike) -> pd.DataFrame:
+    """The same columns from estimates and their standard errors, with confidence intervals."""
+    errors = np.asarray(se, dtype=float)
+    quantiles = [estimate + special.ndtri(q) * errors if q != 0.5 else estimate for q in QUANTILES]
+    columns = dict(zip(COLUMNS, [estimate, errors, *quantiles], strict=True))
+    return pd.DataFrame(columns).rename_axis("parameter")
+
+
+def pick(rates: ArrayLike, cells: ArrayLike | None, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Check the arguments of ``expected_yield``. Returns the rates, and the cells' positions."""
+    try:
+        levels = np.atleast_1d(np.asarray(rates, dtype=float))
+    except (TypeError, ValueError):
+        levels = np.array([])
+    if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
+        raise ValueError("rates must be one finite number or a flat list of them.")
+    picked = np.arange(count)
+    if cells is not None:
+        try:
+            picked = picked[np.atleast_1d(np.asarray(cells))]
+        except (IndexError, ValueError):
+            picked = np.empty((0, 0), int)
+    if picked.ndim != 1:
+        raise ValueError(
+            f"cells must be positions from 0 to {count - 1}, or {count} True/False values."
+        )
+    return levels, picked
+
+
+def select(
+    posterior: xr.Dataset, rates: ArrayLike, cells: ArrayLike | None
+) -> tuple[xr.Dataset, np.ndarray]:
+    """``pick``, for a fit with draws. Returns those cells' draws, and the rates."""
+    sizes = posterior.sizes
+    levels, picked = pick(rates, cells, sizes["cell"])
+    values = sizes["chain"] * sizes["draw"] * picked.size * levels.size
+    check_memory(values, "Ask for fewer rates or fewer cells at a time.")
+    return posterior if cells is None else posterior.isel(cell=picked), levels
