@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from pyproj import Transformer
 
+from ofe_teach._crs import WGS84, project
 from ofe_teach._messages import notify
 from ofe_teach.datasets._files import DataUnavailableError, fetch
 from ofe_teach.datasets._reading import SimulatedDataWarning
@@ -74,8 +74,7 @@ def cook_farm() -> SoilCores:
 
 
 def _join(water: pd.DataFrame, crops: pd.DataFrame, strips: pd.DataFrame) -> pd.DataFrame:
-    to_metres = Transformer.from_crs("EPSG:4326", "EPSG:32611", always_xy=True)
-    x, y = to_metres.transform(water["Longitude"], water["Latitude"])
+    x, y = project(water[["Longitude", "Latitude"]], WGS84, "EPSG:32611").T
     grown = crops.set_index(["HarvestYear", "ID2"])["Crop"].map(_CROPS)
     strip = water["ID2"].map(strips.set_index("ID2")["TreatmentId"])
 

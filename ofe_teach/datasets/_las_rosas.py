@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from pyproj import Transformer
 
+from ofe_teach._crs import WGS84, project
 from ofe_teach.datasets._reading import read_or_simulate
 from ofe_teach.datasets._stand_ins import LAS_ROSAS_CRS, las_rosas_rows
 from ofe_teach.fields import Trial
@@ -39,8 +39,7 @@ def las_rosas(year: int = 2001) -> Trial:
     rows, simulated = read_or_simulate("lasrosas.corn.txt", name, lambda: las_rosas_rows(year))
 
     data = rows[rows["year"] == year].rename(columns=_COLUMNS)
-    to_metres = Transformer.from_crs("EPSG:4326", LAS_ROSAS_CRS, always_xy=True)
-    data["x"], data["y"] = to_metres.transform(data["longitude"], data["latitude"])
+    data[["x", "y"]] = project(data[["longitude", "latitude"]], WGS84, LAS_ROSAS_CRS)
     data["row"], data["col"] = _lattice(data["x"].to_numpy(), data["y"].to_numpy())
     data["zone"] = pd.Categorical(data["zone"].map(_ZONES), list(_ZONES.values()))
     columns = ["x", "y", "row", "col", *_COLUMNS.values()]

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pandas as pd
-from pyproj import Transformer
 
 from ofe_teach import simulate
+from ofe_teach._crs import WGS84, project
 
 LAS_ROSAS_CRS = "EPSG:32720"  # UTM zone 20 south
 
@@ -35,8 +35,7 @@ def las_rosas_rows(year: int) -> pd.DataFrame:
     hill = np.exp(-(((along - 0.38) / 0.24) ** 4))
     position = (cells["row"] + 1j * cells["col"]).to_numpy() * cell_size
     position = 420_800 + 6_342_800j + position * np.exp(1j * np.radians(heading))
-    to_degrees = Transformer.from_crs(LAS_ROSAS_CRS, "EPSG:4326", always_xy=True)
-    longitude, latitude = to_degrees.transform(position.real, position.imag)
+    longitude, latitude = project(np.c_[position.real, position.imag], LAS_ROSAS_CRS, WGS84).T
     return pd.DataFrame(
         {
             "year": year,

@@ -7,14 +7,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from pyproj import CRS, Proj
-from pyproj.exceptions import CRSError
+from pyproj import Proj
 
 from ofe_teach import prescription
+from ofe_teach._crs import require_crs
+from ofe_teach._lattice import check_on_lattice, describe, find_steps, place
 from ofe_teach.design._checks import finite, flat, whole
 from ofe_teach.fields import Trial
-from ofe_teach.fields._lattice import check_on_lattice, find_steps, place
-from ofe_teach.prescription._ground import describe
 
 _MAX_PLOTS = 1_000_000
 _MAX_STRETCH = 0.01
@@ -159,10 +158,7 @@ def _empty_plots(position: np.ndarray, lattice: np.ndarray) -> pd.DataFrame:
 def _check_map(name: str, corner: np.ndarray) -> None:
     """Refuse a system in which a metre or a bearing on the map is not one on the ground."""
     remedy = "Use the field's UTM zone, such as 'EPSG:32720', and give the corner in it."
-    try:
-        crs = CRS.from_user_input(name)
-    except CRSError:
-        raise ValueError(f"{name!r} is not a known map system. {remedy}") from None
+    crs = require_crs(name, remedy)
     axes = {(axis.direction, axis.unit_conversion_factor) for axis in crs.axis_info[:2]}
     if not crs.is_projected or axes != {("east", 1), ("north", 1)}:
         raise ValueError(f"{crs.name} does not count metres east and north. {remedy}")

@@ -1,8 +1,7 @@
 """A field trial, as every model in the course receives it, and the way to one from raw files."""
 
 from ofe_teach.fields._clean import clean
-from ofe_teach.fields._gridding import to_lattice
-from ofe_teach.fields._lattice import fill_gaps
+from ofe_teach.fields._gridding import fill_gaps, to_lattice
 from ofe_teach.fields._reading import read_trial
 from ofe_teach.fields._trial import Trial
 

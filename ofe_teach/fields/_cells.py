@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ofe_teach.fields._lattice import find_steps
+from ofe_teach._lattice import find_steps
 from ofe_teach.fields._pattern import (
     Pattern,
     Period,

@@ -1,4 +1,4 @@
-"""Average a trial's points into the cells of a lattice."""
+"""Average a trial's points into the cells of a lattice, and fill the gaps in one."""
 
 from dataclasses import replace
 
@@ -7,13 +7,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
+from ofe_teach._checks import MAX_CELLS, MAX_SIDE, check_trial
+from ofe_teach._lattice import check_on_lattice, count_gaps, find_steps, place
 from ofe_teach._messages import notify
 from ofe_teach.fields._cells import Grid, best_grid, minority, own_grid
 from ofe_teach.fields._clean import RULES, ZERO, check_has_yields, with_dropped
 from ofe_teach.fields._pattern import find_pattern, positions
 from ofe_teach.fields._trial import Trial
 
-_MAX_CELLS, _MAX_SIDE = 30_000, 1_000  # as in svc.fit
+_MAX_GAPS = 1_000_000
 _NO_YIELD, _MINORITY, _TOO_FEW = "no yield", "minority rate in its cell", "too few in its cell"
 # Points dropped for these reasons still mark ground that the plan should cover.
 _IN_THE_TRIAL = {*RULES, "in a hole in the as-applied map", "conflicting applied rates"} - {ZERO}
@@ -101,6 +103,45 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     )
 
 
+def fill_gaps(trial: Trial) -> Trial:
+    """Add the cells that are missing from inside each strip, so that a plan has no holes.
+
+    The new cells follow the old, with a position and NaN in every other column, and a model
+    predicts them. No strip is made longer, and none is added. A dam or a clump of trees counts as
+    a gap too: drop its cells from the plan before you write it.
+
+    Examples
+    --------
+    >>> from ofe_teach import simulate
+    >>> whole = simulate.svc_trial(4, 3)
+    >>> filled = fill_gaps(Trial(whole.data.drop(4)))
+    >>> filled.data[["x", "y", "row", "col", "crop_yield"]].tail(1).round(6)
+           x     y  row  col  crop_yield
+    11  10.0  10.0    1    1         NaN
+    """
+    check_trial(trial)
+    data = trial.data
+    lattice = find_steps(data)
+    if lattice is None:
+        raise ValueError("Gaps need a lattice: give 'row' and 'col', with two or more of each.")
+    if not (gaps := count_gaps(data)):
+        return trial
+    if gaps > _MAX_GAPS:
+        raise ValueError(
+            f"The strips have {gaps:,} gaps, and the limit is {_MAX_GAPS:,}. "
+            "'row' should count cells, not metres."
+        )
+    check_on_lattice(data, lattice)
+    missing = [
+        (row, col)
+        for col, rows in data.groupby("col")["row"]
+        for row in np.setdiff1d(np.arange(rows.min(), rows.max()), rows)
+    ]
+    added = pd.DataFrame(missing, columns=["row", "col"])
+    added[["x", "y"]] = place(added.to_numpy(), lattice)
+    return replace(trial, data=pd.concat([data, added]))
+
+
 def _reasons(cell: np.ndarray, data: pd.DataFrame) -> np.ndarray:
     """Why each point has no part in its cell's mean, or "" if it has."""
     reason = np.where(data["crop_yield"].isna(), _NO_YIELD, "").astype(object)
@@ -139,10 +180,10 @@ def _size(cell_size: ArrayLike | None) -> np.ndarray | None:
 
 def _check_shape(rows: int, cols: int, grid: Grid) -> None:
     cells = f"Cells of {abs(grid.along):.3g} × {abs(grid.across):.3g} m"
-    if rows * cols > _MAX_CELLS or max(rows, cols) > _MAX_SIDE:
+    if rows * cols > MAX_CELLS or max(rows, cols) > MAX_SIDE:
         raise ValueError(
             f"{cells} give a lattice of {rows:,} × {cols:,}, gaps included. The limit is "
-            f"{_MAX_CELLS:,} cells and {_MAX_SIDE:,} a side. Give a larger cell_size, or analyse "
+            f"{MAX_CELLS:,} cells and {MAX_SIDE:,} a side. Give a larger cell_size, or analyse "
             "fields that are far apart one at a time."
         )
     if min(rows, cols) < 2:

@@ -11,7 +11,7 @@ from pathlib import Path
 import geopandas as gpd
 import pandas as pd
 
-WGS84 = "EPSG:4326"
+from ofe_teach._crs import WGS84
 
 _SHORT_NAMES = {
     "expected_yield": "exp_yield",

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ofe_teach._lattice import describe
 from ofe_teach._messages import notify
 from ofe_teach.prescription._fits import Fit, check_fit, check_prices, has_draws, tested_range
-from ofe_teach.prescription._ground import describe
 from ofe_teach.sampling import ConvergenceWarning
 
 _CANDIDATES = 101

@@ -11,12 +11,12 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 from pyproj import CRS
-from pyproj.exceptions import CRSError
 
+from ofe_teach._crs import WGS84, require_crs
+from ofe_teach._lattice import describe, outlines
 from ofe_teach._messages import notify
 from ofe_teach.fields import Trial
-from ofe_teach.prescription._formats import FORMATS, WGS84, check_names
-from ofe_teach.prescription._ground import describe, outlines
+from ofe_teach.prescription._formats import FORMATS, check_names
 
 _REMEMBERED = {"crs", "simulated", "rate_unit", "yield_unit", "lattice", "gaps"}
 _RECORDED = ["rate_unit", "yield_unit", "crop_price", "input_price", "simulated"]
@@ -84,7 +84,7 @@ def write(
 
     cells = _on_the_ground(table, about, needs_outlines=suffix != ".csv")
     if to_crs is not None:
-        crs = _crs(to_crs)
+        crs = require_crs(to_crs)
         if suffix == ".geojson" and not crs.equals(WGS84, ignore_axis_order=True):
             raise ValueError("GeoJSON is always in WGS84. Leave out to_crs, or write a .gpkg file.")
         cells = _projected(cells, crs)
@@ -167,7 +167,7 @@ def _on_the_ground(
             "The trial has no crs, so its cells have no place on Earth. If x and y are real, name "
             "their system: pass trial=dataclasses.replace(fit.trial, crs='EPSG:...')."
         )
-    if not (crs := _crs(about["crs"])).is_projected:
+    if not (crs := require_crs(about["crs"])).is_projected:
         raise ValueError(f"x and y are in metres, but {crs.name} is not. Name their projection.")
     on_lattice = about["lattice"] is not None and "row" in table and "col" in table
     if needs_outlines and not on_lattice:
@@ -179,7 +179,7 @@ def _on_the_ground(
         raise ValueError("A cell appears in the plan more than once. Keep one rate for each.")
     shapes = outlines(table, about["lattice"]) if on_lattice else [None] * len(table)
     cells = gpd.GeoDataFrame(table, geometry=shapes, crs=crs)
-    _projected(cells, CRS(WGS84))  # Refuses positions that are nowhere on Earth.
+    _projected(cells, WGS84)  # Refuses positions that are nowhere on Earth.
     return cells
 
 
@@ -188,16 +188,6 @@ def _projected(cells: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
     if not np.isfinite([centres.x, centres.y]).all():
         raise ValueError(f"The cells have no position in {crs.name}. Check x, y and the crs.")
     return cells.to_crs(crs).assign(x=centres.x, y=centres.y)
-
-
-def _crs(name: str) -> CRS:
-    try:
-        crs = CRS.from_user_input(name)
-    except CRSError:
-        crs = None
-    if crs is None or not (crs.is_projected or crs.is_geographic):
-        raise ValueError(f"{name!r} is not a known map system. Give a code like 'EPSG:32720'.")
-    return crs
 
 
 def _save(content: bytes, path: Path, overwrite: bool) -> None:

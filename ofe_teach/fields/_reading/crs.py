@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from pyproj import CRS, Geod, Transformer
-from pyproj.exceptions import ProjError
+from pyproj import CRS, Geod
 
+from ofe_teach._crs import WGS84, find_crs, project
 from ofe_teach.fields._reading.source import quoted
 
 MAX_RADIUS = 25_000  # Metres from the middle of the field.
 _MAX_STRAYS = 0.05  # A larger share of bad positions is a wrong file, not a few bad fixes.
 _MAX_DISTORTION = 0.002  # UTM's own is under 0.001.
-_WGS84 = CRS("EPSG:4326")
 _EARTH = Geod(ellps="WGS84")
 
 type Points = NDArray[np.float64]  # One row a point: east, north.
@@ -30,20 +29,13 @@ class Place:
 
     @property
     def degrees(self) -> Points:
-        return project(self.middle[None], self.crs, _WGS84)[0]
+        return project(self.middle[None], self.crs, WGS84)[0]
 
     def __str__(self) -> str:
         if self.crs is None:
             return "x = {:,.0f}, y = {:,.0f}".format(*self.middle)
         lon, lat = self.degrees
         return f"{abs(lat):.3f}°{'NS'[int(lat < 0)]}, {abs(lon):.3f}°{'EW'[int(lon < 0)]}"
-
-
-def project(points: Points, source: CRS | None, target: CRS | None) -> Points:
-    if source == target:
-        return points.copy()
-    transformer = Transformer.from_crs(source, target, always_xy=True)
-    return np.column_stack(transformer.transform(*points.T))
 
 
 @lru_cache(maxsize=16)  # A search that finds nothing takes a second.
@@ -77,14 +69,9 @@ def parse(stated: Any, option: str) -> CRS | None:
 
 
 def on_earth(text: Any) -> CRS | None:
-    """The horizontal system that the text describes, or None if it cannot be put on a map."""
-    try:
-        crs = CRS.from_user_input(text).to_2d()
-        Transformer.from_crs(crs, _WGS84)
-    except ProjError:
-        return None
-    usable = (crs.is_geographic or crs.is_projected) and not crs.name.startswith("Undefined")
-    return crs if usable else None
+    """The horizontal part of a system. A GeoPackage calls the lack of one "Undefined"."""
+    crs = find_crs(text)
+    return None if crs is None or crs.name.startswith("Undefined") else crs.to_2d()
 
 
 def settle(
@@ -142,7 +129,7 @@ def _choose(
     elif in_file:
         crs = in_file
     elif like_degrees or in_degrees:
-        return _WGS84, [
+        return WGS84, [
             "It states no coordinate system; its positions look like longitude and latitude, and "
             f"were read as WGS 84 (EPSG:4326). Set {option}= if that is wrong."
         ]
@@ -196,7 +183,7 @@ def _check_area(place: Place, option: str) -> None:
     lon, lat = place.degrees
     possible = abs(lat) <= 84 and np.isfinite(lon)
     if possible and place.crs.is_projected:
-        back = project(place.degrees[None], _WGS84, place.crs)[0]
+        back = project(place.degrees[None], WGS84, place.crs)[0]
         possible = np.hypot(*(back - place.middle)) < 100
         if area := place.crs.area_of_use:
             width = (area.east - area.west) % 360 or 360
@@ -215,7 +202,7 @@ def metric(place: Place) -> CRS | None:
         return None
     if place.crs.is_projected and {a.direction for a in place.crs.axis_info} == {"east", "north"}:
         steps = place.middle + np.array([[0, 0], [100, 0], [0, 100], [60, 80]])
-        lon, lat = project(steps, place.crs, _WGS84).T
+        lon, lat = project(steps, place.crs, WGS84).T
         ground = _EARTH.inv(lon[[0, 0, 0]], lat[[0, 0, 0]], lon[1:], lat[1:])[2]
         if np.abs(ground / 100 - 1).max() < _MAX_DISTORTION:
             return place.crs

@@ -11,8 +11,9 @@ import pandas as pd
 import shapely
 from numpy.typing import NDArray
 
+from ofe_teach._crs import project
 from ofe_teach.fields._reading import join as joining
-from ofe_teach.fields._reading.crs import Points, describe, metric, project
+from ofe_teach.fields._reading.crs import Points, describe, metric
 from ofe_teach.fields._reading.source import counted, quoted
 from ofe_teach.fields._reading.survey import Survey
 
