@@ -45,6 +45,33 @@ def check_response(fit: object, *parts: str) -> None:
         )
 
 
+def to_idata(
+    draws: Mapping[str, np.ndarray],
+    dims: Mapping[str, list[str]],
+    coords: Mapping[str, Any],
+    **groups: xr.Dataset,
+) -> xr.DataTree:
+    """ArviZ's tree, from arrays of (chain, draw, ...) whose further axes ``dims`` names.
+
+    Only NUTS can diverge, but ArviZ and ``sampling.convergence`` expect the count. So unless
+    ``groups`` holds the sampler's own ``sample_stats``, no draw is marked as diverging.
+    """
+    import arviz as az  # Slow to import, and the fits without chains do without it.
+
+    stats = {"diverging": np.zeros(next(iter(draws.values())).shape[:2], bool)}
+    idata = az.from_dict({"posterior": draws, "sample_stats": stats}, coords=coords, dims=dims)
+    for name, group in groups.items():
+        idata[name] = group
+    return idata
+
+
+def observed_yields(trial: Any) -> xr.Dataset:
+    """The ``observed_data`` of a fit of a response: each cell that has a yield."""
+    crop_yield = trial.data["crop_yield"].dropna()
+    cells = {"cell": crop_yield.index.to_numpy()}
+    return xr.Dataset({"crop_yield": ("cell", crop_yield.to_numpy())}, cells)
+
+
 def summary(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
     """A row for each parameter, from its draws as (chain, draw)."""
     import arviz as az  # Slow to import, and the fits without chains do without it.
