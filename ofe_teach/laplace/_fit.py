@@ -1,33 +1,149 @@
-"""Fit a latent Gaussian model: find the SDs' mode, lay points around it, and keep each result."""
+"""``laplace.fit`` and its result."""
 
-import time
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 from threadpoolctl import ThreadpoolController
 
-from ofe_teach._messages import ProgressLine, notify
-from ofe_teach.laplace import _integration
-from ofe_teach.laplace._assembly import assemble
+from ofe_teach._messages import notify
 from ofe_teach.laplace._effects import Effect
+from ofe_teach.laplace._engine.assembly import assemble
 from ofe_teach.laplace._engine.cholesky import Array
-from ofe_teach.laplace._inputs import check_spread
-from ofe_teach.laplace._model import Approximation, Model, approximate
-from ofe_teach.laplace._result import Fit
+from ofe_teach.laplace._engine.marginals import METHODS
+from ofe_teach.laplace._engine.mixture import Mixture, explore
+from ofe_teach.laplace._inputs import check_spread, numbers
 
 _MOST_SDS = {"grid": 4, "ccd": 15, "mode": 15, "auto": 15}
-_MAX_GRID_POINTS = 4000
-_MAX_STORED = 20_000_000  # points × reported values
-_QUIET_SECONDS = 5
+_QUANTILES = (0.025, 0.5, 0.975)
+_MAX_DRAWN = 50_000_000
 _threads = cache(ThreadpoolController)  # Finding the BLAS libraries takes longer than a small fit.
 
 
 class ApproximationWarning(UserWarning):
     """The approximation may not represent the posterior."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Fit:
+    """What ``laplace.fit`` returns."""
+
+    _mixture: Mixture
+
+    def __repr__(self) -> str:
+        if not self.converged:
+            return f"NOT CONVERGED: {self._mixture.problem}"
+        points, sds = self._mixture.log_sds.shape
+        return (
+            f"Converged: {len(self._mixture.model.pattern.place):,} latent values, {sds} unknown "
+            f"SD{'s' * (sds != 1)}, {points:,} point{'s' * (points != 1)} ({self.integration})"
+        ) + self._mixture.design.rough * ". The SDs lie on a ridge, so their summaries are rough"
+
+    @property
+    def integration(self) -> str:
+        """The rule that was used: "grid", "ccd" or "mode"."""
+        return self._mixture.design.rule
+
+    @property
+    def converged(self) -> bool:
+        """True if the SDs' peak was found and explored. It cannot vouch for the approximation."""
+        return self._mixture.problem is None
+
+    @property
+    def mode(self) -> pd.Series:
+        """The unknown SDs at the peak of the posterior of their logarithms."""
+        return pd.Series(np.exp(self._mixture.log_mode), self._mixture.model.scales.index)
+
+    @property
+    def points(self) -> pd.DataFrame:
+        """The SDs at each integration point, its log density less the mode's, and its weight."""
+        table = pd.DataFrame(
+            np.exp(self._mixture.log_sds), columns=self._mixture.model.scales.index
+        )
+        return table.assign(log_density=self._mixture.heights, weight=self._mixture.weights)
+
+    @property
+    def dic(self) -> float:
+        """The deviance information criterion: mean deviance plus effective parameters."""
+        mean, at_mean = self._mixture.deviances()
+        return 2 * mean - at_mean
+
+    @property
+    def effective_parameters(self) -> float:
+        """Mean deviance, minus the deviance at the mean of the predictor and of the noise SD."""
+        mean, at_mean = self._mixture.deviances()
+        return mean - at_mean
+
+    def hyperparameters(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+        """Mean, SD and quantiles of each unknown SD. They are rough unless the grid was used."""
+        sample = np.exp(self._mixture.log_mode + self._mixture.design.sample)
+        columns = {"mean": sample.mean(axis=0), "sd": sample.std(axis=0)}
+        columns |= {name: np.quantile(sample, q, axis=0) for name, q in _named(quantiles).items()}
+        return pd.DataFrame(columns, self._mixture.model.scales.index)
+
+    def effect(self, name: str, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+        """Mean, SD and quantiles by level. A BYM also has "name.besag" and "name.independent"."""
+        means, variances, levels = self._mixture.components(name)
+        sds = np.sqrt(variances)
+        return self._mixture.table(
+            means, variances, lambda value: special.ndtr((value - means) / sds), _named(quantiles)
+        ).set_index(self._mixture.model.labels if name == "predictor" else levels)
+
+    def predictor(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+        """The same for each row's linear predictor, which for counts is the log of the rate."""
+        return self.effect("predictor", quantiles)
+
+    def predict(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+        """The same for a new observation of each row, with its noise."""
+        likelihood = self._mixture.model.likelihood
+        given = (*self._mixture.components("predictor")[:2], self._mixture.noise()[:, None])
+        return self._mixture.table(
+            *likelihood.moments(*given),
+            lambda value: likelihood.cdf(value, *given),
+            _named(quantiles),
+            whole=likelihood.name == "poisson",
+        ).set_index(self._mixture.model.labels)
+
+    def exceedance(self, threshold: ArrayLike) -> Array:
+        """The chance that a new observation of each row is above a threshold, or above its own."""
+        means, variances, rows = self._mixture.components("predictor")
+        values = numbers(np.atleast_1d(threshold), "The threshold")
+        if len(values) not in (1, len(rows)):
+            raise ValueError(f"Give one threshold, or one for each of the {len(rows):,} rows.")
+        below = self._mixture.model.likelihood.cdf(
+            values, means, variances, self._mixture.noise()[:, None]
+        )
+        return (1 - self._mixture.weights @ below).clip(0, 1)
+
+    def marginal(self, name: str, level: Hashable = None, method: str = "simplified") -> pd.Series:
+        """The posterior density of one level of an effect, or of "predictor" at one row's position.
+
+        ``method`` is "gaussian", "simplified" (skew-normal) or "laplace", from the quickest to the
+        most exact. With normal errors they agree. ``level`` may be left out if there is only one.
+        """
+        if method not in METHODS:
+            raise ValueError(f"method must be one of {list(METHODS)}, not {method!r}.")
+        levels = self._mixture.components(name)[2]
+        level = levels[0] if level is None and len(levels) == 1 else level
+        if level not in levels:
+            raise ValueError(
+                f"{name!r} has no level {level!r}. Its first is {levels.tolist()[0]!r}."
+            )
+        place = self._mixture.model.places[name][0].start + levels.get_loc(level)
+        values, density = self._mixture.density(place, method)
+        return pd.Series(density, values, name=method)
+
+    def draws(self, size: int = 1000, seed: int = 1) -> dict[str, Array]:
+        """Joint draws, a row each, of the effects, "predictor", "response" and any "noise" SD."""
+        most = _MAX_DRAWN // len(self._mixture.model.reported_offset)
+        if not isinstance(size, int | np.integer) or not 1 <= size <= most:
+            raise ValueError(f"size must be a whole number from 1 to {most:,}; got {size!r}.")
+        return self._mixture.draws(size, np.random.default_rng(seed))
 
 
 def fit(
@@ -94,7 +210,7 @@ def fit(
     first = np.log([given.get(name) or scale / 2 for name, scale in model.scales.items()])
 
     with _threads().limit(limits=1), np.errstate(all="ignore"):
-        result = _explore(model, first, integration)
+        result = Fit(explore(model, first, integration))
     if warn and not result.converged:
         notify(
             f"{result}. Do not rely on these numbers. Try another `start`, drop an effect that "
@@ -104,84 +220,8 @@ def fit(
     return result
 
 
-def _explore(model: Model, first: Array, rule: str) -> Fit:
-    try:
-        best = approximate(model, first)
-    except np.linalg.LinAlgError as error:
-        raise ValueError(
-            f"The model cannot be fitted: {error}. Look for an extreme sd, scale or start, or for "
-            "a fixed column that picks out only zero counts, and give that one an sd."
-        ) from None
-
-    stepper = _Stepper()
-
-    def evaluate(log_sds: Array) -> tuple[float, Array]:
-        nonlocal best
-        at = stepper.approximate(log_sds, best)
-        best = max(best, at, key=lambda each: each.log_density)
-        return at.log_density, at.gradient()
-
-    def drop(step: Array) -> float:
-        fall = best.log_density - stepper.approximate(best.log_sds + step, best).log_density
-        if fall < -0.1:
-            raise _integration.Failure("the posterior of the SDs has a second, higher peak")
-        return fall
-
-    try:
-        axes = np.empty((0, 0))
-        if len(first):
-            _integration.climb(evaluate, first)
-            axes = _integration.standardise(evaluate, best.log_sds)
-        most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
-        return _integrate(stepper, best, _lay_out(drop, axes, rule, most), None)
-    except (_integration.Failure, np.linalg.LinAlgError) as error:
-        unknown = np.full((len(first), len(first)), np.nan)
-        return _integrate(stepper, best, _integration.mode_only(unknown), str(error))
-
-
-def _lay_out(drop: _integration.Drop, axes: Array, rule: str, most: int) -> _integration.Design:
-    if rule == "mode" or not len(axes):
-        return _integration.mode_only(axes)
-    if rule == "grid" or (rule == "auto" and len(axes) <= 3):
-        if design := _integration.grid(drop, axes, most):
-            return design
-        if rule == "grid":
-            raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
-    return _integration.central_composite(drop, axes)
-
-
-def _integrate(
-    stepper: "_Stepper", peak: Approximation, design: _integration.Design, problem: str | None
-) -> Fit:
-    model, reported = peak.model, peak.model.reported
-    heights = np.empty(len(design.points))
-    means, variances = np.empty((2, len(heights), len(model.reported_offset)))
-    for k, step in enumerate(design.points):
-        at = stepper.approximate(peak.log_sds + step, peak) if step.any() else peak
-        heights[k] = at.log_density - peak.log_density
-        means[k] = model.reported_offset + reported.matrix @ (at.mode + at.shift)
-        variances[k] = reported.variances(at.gaussian).clip(min=1e-300)
-    stepper.finish()
-    return Fit(problem, model, peak.log_sds, design, heights, means, variances)
-
-
-class _Stepper:
-    """Approximates at one value of the SDs after another, and shows progress if that takes long."""
-
-    def __init__(self) -> None:
-        self._line, self._count, self._shown = ProgressLine(), 0, False
-        self._due = time.process_time() + _QUIET_SECONDS
-
-    def approximate(self, log_sds: Array, near: Approximation) -> Approximation:
-        self._count += 1
-        if time.process_time() >= self._due:
-            self._line.show(f"Trying value {self._count:,} of the SDs…")
-            self._due, self._shown = time.process_time() + 0.5, True
-        at = approximate(near.model, log_sds, near.mode)
-        if not np.isfinite(at.log_density):
-            raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
-        return at
-
-    def finish(self) -> None:
-        if self._shown:
-            self._line.show(f"Tried {self._count:,} values of the SDs.", last=True)
+def _named(quantiles: Sequence[float]) -> dict[str, float]:
+    values = numbers(np.atleast_1d(quantiles), "quantiles")
+    if ((values <= 0) | (values >= 1)).any():
+        raise ValueError(f"quantiles must lie between 0 and 1, as 0.975 does; got {quantiles!r}.")
+    return {f"{100 * q:g}%": float(q) for q in values}

@@ -10,8 +10,8 @@ from scipy import linalg, sparse, special, stats
 from scipy.sparse.csgraph import connected_components
 
 from ofe_teach import laplace
-from ofe_teach.laplace import _assembly, _integration, _model
-from ofe_teach.laplace._engine import cholesky
+from ofe_teach.laplace._engine import assembly, cholesky, latent
+from ofe_teach.laplace._engine.integration import _corners, _shell
 
 QUICK = settings(max_examples=15, deadline=None, derandomize=True, database=None)
 SEEDS = st.integers(0, 10_000)
@@ -108,27 +108,27 @@ def test_normal_errors_and_fixed_sds_equal_dense_algebra(seed):
 @given(SEEDS)
 def test_with_normal_errors_the_density_of_the_sds_is_exact(seed):
     y, effects, flat, dense = problem(seed)
-    model, gaps = _assembly.assemble(y, effects), []
+    model, gaps = assembly.assemble(y, effects), []
     weights = dense["slope"][0].sum(axis=1)[~np.isnan(y)]
     scales = np.nanstd(y) / np.array([1, 1, 1, 1, np.sqrt(np.mean(weights**2)), 1])
     for log_sds in np.random.default_rng(seed).normal(size=(3, 6)):
         noise, *rest = sds = np.exp(log_sds)
         prior = (stats.expon.logpdf(sds, scale=scales) + log_sds).sum()
         exact = kriging(y, flat, dense, rest, noise)[3] + prior
-        gaps.append(_model.approximate(model, log_sds).log_density - exact)
+        gaps.append(latent.approximate(model, log_sds).log_density - exact)
     assert np.ptp(gaps) < 1e-8
 
 
 @pytest.mark.parametrize("likelihood", ["normal", "poisson"])
 def test_the_gradient_equals_finite_differences(likelihood):
-    model = _assembly.assemble(*problem(1)[:2], likelihood)
+    model = assembly.assemble(*problem(1)[:2], likelihood)
     at = np.linspace(-1, 0.3, len(model.scales))
 
     def height(log_sds):
-        return _model.approximate(model, log_sds).log_density
+        return latent.approximate(model, log_sds).log_density
 
     slopes = [(height(at + h) - height(at - h)) / 2e-3 for h in 1e-3 * np.eye(len(at))]
-    np.testing.assert_allclose(_model.approximate(model, at).gradient(), slopes, atol=1e-3)
+    np.testing.assert_allclose(latent.approximate(model, at).gradient(), slopes, atol=1e-3)
 
 
 def test_draws_have_the_joint_covariance_and_keep_the_constraints():
@@ -174,17 +174,17 @@ def test_ten_times_the_regions_is_under_thirty_times_the_arithmetic():
             "year": laplace.rw1(year),
             "cell": laplace.independent(np.arange(len(year))),
         }
-        return (np.diff(_assembly.assemble(year, effects).pattern.starts) ** 2).sum()
+        return (np.diff(assembly.assemble(year, effects).pattern.starts) ** 2).sum()
 
     assert operations(30, 30) < 30 * operations(9, 10)
 
 
 @pytest.mark.parametrize("dimensions", [1, 2, 5, 9, 15])
 def test_the_composite_design_integrates_a_normal(dimensions):
-    z, shares = _integration._shell(dimensions)
+    z, shares = _shell(dimensions)
     np.testing.assert_allclose(shares @ z, 0, atol=1e-12)
     np.testing.assert_allclose(z.T * shares @ z, np.eye(dimensions), atol=1e-12)
-    corners = _integration._corners(dimensions)
+    corners = _corners(dimensions)
     assert len(corners) <= 256
     assert not any(corners[:, c].prod(axis=1).sum() for c in combinations(range(dimensions), 4))
 

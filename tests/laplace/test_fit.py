@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, sparse
 
 from ofe_teach import laplace
-from ofe_teach.laplace import _fit
+from ofe_teach.laplace._engine import mixture
 
 REGION, YEAR = np.divmod(np.arange(48), 6)
 CHAIN = np.eye(8, k=1) + np.eye(8, k=-1)
@@ -76,7 +76,7 @@ def test_the_rule_follows_the_number_of_sds_and_a_warm_start_finds_the_same_mode
 
 
 def test_a_huge_grid_gives_way_or_is_refused(monkeypatch):
-    monkeypatch.setattr(_fit, "_MAX_GRID_POINTS", 20)
+    monkeypatch.setattr(mixture, "_MAX_GRID_POINTS", 20)
     assert laplace.fit(Y, effects()).integration == "ccd"
     with pytest.raises(ValueError, match="would pass 20 points"):
         quick(integration="grid")
@@ -100,11 +100,13 @@ def test_a_thin_ridge_does_not_spoil_the_other_effects():
 
 def test_only_a_long_fit_shows_progress(monkeypatch):
     lines = []
-    monkeypatch.setattr(_fit.ProgressLine, "show", lambda _, text, last=False: lines.append(text))
-    monkeypatch.setattr(_fit, "_QUIET_SECONDS", np.inf)
+    monkeypatch.setattr(
+        mixture.ProgressLine, "show", lambda _, text, last=False: lines.append(text)
+    )
+    monkeypatch.setattr(mixture, "_QUIET_SECONDS", np.inf)
     quick()
     assert lines == []
-    monkeypatch.setattr(_fit, "_QUIET_SECONDS", 0)
+    monkeypatch.setattr(mixture, "_QUIET_SECONDS", 0)
     quick()
     assert lines[0].startswith("Trying value 1 ") and lines[-1].startswith("Tried")
 
@@ -127,8 +129,8 @@ def test_data_with_no_noise_have_no_mode():
 
 def test_a_higher_peak_is_reported(monkeypatch):
     # The search is made to accept its start, as it would a lower peak.
-    monkeypatch.setattr(_fit._integration, "climb", lambda *_: None)
-    monkeypatch.setattr(_fit._integration, "standardise", lambda _, mode: 0.2 * np.eye(len(mode)))
+    monkeypatch.setattr(mixture.integration, "climb", lambda *_: None)
+    monkeypatch.setattr(mixture.integration, "standardise", lambda _, mode: 0.2 * np.eye(len(mode)))
     assert "higher peak" in repr(quick(warn=False))
 
 

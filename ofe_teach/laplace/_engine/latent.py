@@ -13,7 +13,7 @@ from scipy import sparse
 
 from ofe_teach.laplace._engine.cholesky import Array, Pattern
 from ofe_teach.laplace._engine.gaussian import Gaussian, constrain
-from ofe_teach.laplace._likelihoods import Normal, Poisson
+from ofe_teach.laplace._engine.likelihoods import Normal, Poisson
 
 _MAX_NEWTON_STEPS = 100
 

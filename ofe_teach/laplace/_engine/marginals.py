@@ -6,7 +6,7 @@ import numpy as np
 from scipy import interpolate, stats
 
 from ofe_teach.laplace._engine.cholesky import Array
-from ofe_teach.laplace._model import Approximation, approximate
+from ofe_teach.laplace._engine.latent import Approximation, approximate
 
 Density = Callable[[Array], Array]
 _MAX_SKEWNESS = 0.99  # No skew-normal distribution passes 0.9953.

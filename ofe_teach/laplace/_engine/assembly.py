@@ -9,9 +9,9 @@ from scipy import sparse
 
 from ofe_teach.laplace._effects import Effect, fixed, sums_and_anchors
 from ofe_teach.laplace._engine.cholesky import Array, analyse
+from ofe_teach.laplace._engine.latent import Model, Rows
+from ofe_teach.laplace._engine.likelihoods import Normal, Poisson
 from ofe_teach.laplace._inputs import check_spread, numbers
-from ofe_teach.laplace._likelihoods import Normal, Poisson
-from ofe_teach.laplace._model import Model, Rows
 
 _MAX_SIZE = 50_000
 _RESERVED = ("intercept", "noise", "predictor", "response", "log_density", "weight")

@@ -1,0 +1,201 @@
+"""The posterior as a weighted mixture, with one component for each value of the SDs tried."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from ofe_teach._messages import ProgressLine
+from ofe_teach.laplace._engine import integration
+from ofe_teach.laplace._engine.cholesky import Array
+from ofe_teach.laplace._engine.latent import Approximation, Model, approximate
+from ofe_teach.laplace._engine.marginals import METHODS
+
+_MAX_GRID_POINTS = 4000
+_MAX_STORED = 20_000_000  # points × reported values
+_QUIET_SECONDS = 5
+
+
+@dataclass(frozen=True)
+class Mixture:
+    problem: str | None
+    model: Model
+    log_mode: Array
+    design: integration.Design
+    heights: Array  # log density of each point, less the mode's
+    means: Array  # points × reported values
+    variances: Array
+
+    @cached_property
+    def log_sds(self) -> Array:
+        return self.log_mode + self.design.points
+
+    @cached_property
+    def weights(self) -> Array:
+        return special.softmax(self.design.log_areas + self.heights)
+
+    def components(self, name: str) -> tuple[Array, Array, pd.Index]:
+        if name not in self.model.places:
+            raise ValueError(f"There is no effect {name!r}. Choose from {list(self.model.places)}.")
+        place, levels = self.model.places[name]
+        return self.means[:, place], self.variances[:, place], levels
+
+    def noise(self) -> Array:
+        return np.array([self.model.all_sds(log_sds)[0] for log_sds in self.log_sds])
+
+    def moments(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        mean = self.weights @ means
+        return mean, np.sqrt(self.weights @ (variances + (means - mean) ** 2))
+
+    def table(
+        self,
+        means: Array,
+        variances: Array,
+        cdf: Callable[[Array], Array],
+        quantiles: dict[str, float],
+        whole: bool = False,
+    ) -> pd.DataFrame:
+        mean, sd = self.moments(means, variances)
+        columns = {"mean": mean, "sd": sd}
+        for name, q in quantiles.items():
+            # Cantelli's inequality brackets a quantile of any distribution. Bisect from there.
+            low, high = mean - sd * np.sqrt((1 - q) / q), mean + sd * np.sqrt(q / (1 - q))
+            if whole:
+                low, high = np.maximum(np.ceil(low) - 1, -1), np.ceil(high)
+            for _ in range(52 if whole else 24):
+                if whole and (high - low <= 1).all():
+                    break
+                middle = np.ceil((low + high) / 2) if whole else (low + high) / 2
+                enough = self.weights @ cdf(middle) >= q
+                low, high = np.where(enough, low, middle), np.where(enough, middle, high)
+            columns[name] = high
+        return pd.DataFrame(columns)
+
+    def density(self, place: int, method: str) -> tuple[Array, Array]:
+        """Values of one reported quantity, and its posterior density at each."""
+        model = self.model
+        row = model.reported.matrix[[place]].toarray()[0]
+        mean, sd = self.moments(self.means[:, place], self.variances[:, place])
+        values = mean + sd * np.linspace(-8, 8, 801)
+        shifted, density = values - model.reported_offset[place], np.zeros(len(values))
+        with np.errstate(over="ignore"):
+            for log_sds, weight in zip(self.log_sds, self.weights, strict=True):
+                density += weight * METHODS[method](approximate(model, log_sds), row)(shifted)
+        return values, density
+
+    def draws(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
+        model = self.model
+        rows = model.places["predictor"][0]
+        values, response = np.empty((size, self.means.shape[1])), np.empty((size, rows.stop))
+        points = rng.choice(len(self.weights), size, p=self.weights)
+        for point in np.unique(points):
+            at, chosen = approximate(model, self.log_sds[point]), points == point
+            # Noise whose covariance is the precision, times the covariance, has the covariance.
+            data = rng.normal(size=(chosen.sum(), len(model.y))) * np.sqrt(at.derivatives[1])
+            prior = rng.normal(size=(chosen.sum(), len(model.owner))) / at.sds[model.owner]
+            noise = model.design.transposed @ data.T + model.contrasts.transposed @ prior.T
+            values[chosen] = (
+                self.means[point] + (model.reported.matrix @ at.gaussian.solve(noise)).T
+            )
+            response[chosen] = model.likelihood.draw(values[chosen, rows], at.sds[0], rng)
+        effects = {name: values[:, place] for name, (place, _) in model.places.items()}
+        noise_sd = {"noise": self.noise()[points]} if model.likelihood.name == "normal" else {}
+        return effects | noise_sd | {"response": response}
+
+    def deviances(self) -> tuple[float, float]:
+        model, noise, weights = self.model, self.noise(), self.weights
+        means, variances = self.means[:, model.observed], self.variances[:, model.observed]
+        each = [
+            model.likelihood.mean_log_density(model.y, *point)
+            for point in zip(means, variances, noise, strict=True)
+        ]
+        at_mean = model.likelihood.log_density(model.y, weights @ means, float(weights @ noise))
+        return -2 * float(weights @ each), -2 * at_mean
+
+
+def explore(model: Model, first: Array, rule: str) -> Mixture:
+    """Find the mode of the SDs, lay points around it, and approximate at each."""
+    try:
+        best = approximate(model, first)
+    except np.linalg.LinAlgError as error:
+        raise ValueError(
+            f"The model cannot be fitted: {error}. Look for an extreme sd, scale or start, or for "
+            "a fixed column that picks out only zero counts, and give that one an sd."
+        ) from None
+
+    stepper = _Stepper()
+
+    def evaluate(log_sds: Array) -> tuple[float, Array]:
+        nonlocal best
+        at = stepper.approximate(log_sds, best)
+        best = max(best, at, key=lambda each: each.log_density)
+        return at.log_density, at.gradient()
+
+    def drop(step: Array) -> float:
+        fall = best.log_density - stepper.approximate(best.log_sds + step, best).log_density
+        if fall < -0.1:
+            raise integration.Failure("the posterior of the SDs has a second, higher peak")
+        return fall
+
+    try:
+        axes = np.empty((0, 0))
+        if len(first):
+            integration.climb(evaluate, first)
+            axes = integration.standardise(evaluate, best.log_sds)
+        most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
+        return _integrate(stepper, best, _lay_out(drop, axes, rule, most), None)
+    except (integration.Failure, np.linalg.LinAlgError) as error:
+        unknown = np.full((len(first), len(first)), np.nan)
+        return _integrate(stepper, best, integration.mode_only(unknown), str(error))
+
+
+def _lay_out(drop: integration.Drop, axes: Array, rule: str, most: int) -> integration.Design:
+    if rule == "mode" or not len(axes):
+        return integration.mode_only(axes)
+    if rule == "grid" or (rule == "auto" and len(axes) <= 3):
+        if design := integration.grid(drop, axes, most):
+            return design
+        if rule == "grid":
+            raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
+    return integration.central_composite(drop, axes)
+
+
+def _integrate(
+    stepper: "_Stepper", peak: Approximation, design: integration.Design, problem: str | None
+) -> Mixture:
+    model, reported = peak.model, peak.model.reported
+    heights = np.empty(len(design.points))
+    means, variances = np.empty((2, len(heights), len(model.reported_offset)))
+    for k, step in enumerate(design.points):
+        at = stepper.approximate(peak.log_sds + step, peak) if step.any() else peak
+        heights[k] = at.log_density - peak.log_density
+        means[k] = model.reported_offset + reported.matrix @ (at.mode + at.shift)
+        variances[k] = reported.variances(at.gaussian).clip(min=1e-300)
+    stepper.finish()
+    return Mixture(problem, model, peak.log_sds, design, heights, means, variances)
+
+
+class _Stepper:
+    """Approximates at one value of the SDs after another, and shows progress if that takes long."""
+
+    def __init__(self) -> None:
+        self._line, self._count, self._shown = ProgressLine(), 0, False
+        self._due = time.process_time() + _QUIET_SECONDS
+
+    def approximate(self, log_sds: Array, near: Approximation) -> Approximation:
+        self._count += 1
+        if time.process_time() >= self._due:
+            self._line.show(f"Trying value {self._count:,} of the SDs…")
+            self._due, self._shown = time.process_time() + 0.5, True
+        at = approximate(near.model, log_sds, near.mode)
+        if not np.isfinite(at.log_density):
+            raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
+        return at
+
+    def finish(self) -> None:
+        if self._shown:
+            self._line.show(f"Tried {self._count:,} values of the SDs.", last=True)
