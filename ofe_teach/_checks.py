@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 MAX_CELLS = 30_000  # of a lattice, gaps included
 MAX_SIDE = 1_000
+MAX_ROWS = 50_000  # of a table that `laplace` fits
 _MAX_VALUES = 400_000_000  # 1.6 GB in single precision
 
 

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ofe_teach import covariance
+from ofe_teach._checks import numbers, positive
+from ofe_teach._messages import some
 from ofe_teach.laplace._engine.cholesky import Array, analyse
-from ofe_teach.laplace._engine.gaussian import constrain
-from ofe_teach.laplace._inputs import as_labels, check_spread, numbers, positions
+from ofe_teach.laplace._engine.gaussian import Rows, constrain
 
 _MAX_PIECES = 100
 
@@ -95,7 +96,7 @@ def independent(
     >>> independent(["north", "south", "north"])
     Effect (independent) with 2 levels
     """
-    position, levels = as_labels(labels).factorize(sort=True)
+    position, levels = _labels(labels).factorize(sort=True)
     prior = Prior(sparse.eye_array(len(levels), format="csr"), (), sd, scale)
     return Effect(levels, _design(position, len(levels), weights), {"independent": prior})
 
@@ -120,8 +121,8 @@ def rw1(
     """
     visited = values if levels is None else levels
     numbers(visited, "The values of a random walk")
-    stops = pd.Index(pd.to_numeric(as_labels(visited))).unique().sort_values()
-    position = positions(pd.to_numeric(as_labels(values)), stops, "Not among the walk's levels")
+    stops = pd.Index(pd.to_numeric(_labels(visited))).unique().sort_values()
+    position = _positions(pd.to_numeric(_labels(values)), stops, "Not among the walk's levels")
     gaps = np.diff(stops.to_numpy(float))
     if not gaps.size:
         raise ValueError("A random walk needs at least two distinct values. Leave it out.")
@@ -168,7 +169,7 @@ def besag(
         raise ValueError(f"order must be 1 (rough) or 2 (smooth), not {order!r}.")
     links = covariance.adjacency(neighbours)
     levels = pd.Index(getattr(neighbours, "unique_ids", range(links.shape[0]))).rename(None)
-    position = positions(as_labels(labels), levels, "Not on the map")
+    position = _positions(_labels(labels), levels, "Not on the map")
     prior = _intrinsic(sparse.triu(links, format="coo"), covariance.pieces(links), sd, scale, order)
     return Effect(levels, _design(position, len(levels), weights), {"besag": prior})
 
@@ -223,7 +224,7 @@ def _intrinsic(
     pattern = analyse(rows)
     values = pattern.products(rows).sum(axis=0)
     unscaled = constrain(pattern, values, sums, anchors, np.ones(len(anchors)))
-    variances = unscaled.variances(identity, pattern.products(identity))
+    variances = unscaled.variances(Rows(identity, pattern.products(identity)))
     typical_sd = np.exp(np.bincount(piece, np.log(variances)) / sizes / 2)
     scaled = sparse.diags_array(typical_sd[piece[owner]]) @ steps
     return Prior(sparse.vstack([scaled, islands], format="csr"), pieces, sd, scale)
@@ -243,3 +244,30 @@ def _design(position: np.ndarray, size: int, weights: ArrayLike | None) -> spars
     if len(values) != rows:
         raise ValueError(f"Give one weight for each of the {rows:,} rows; got {len(values):,}.")
     return sparse.csr_array((values, (np.arange(rows), position)), shape=(rows, size))
+
+
+def _positions(labels: pd.Index, levels: pd.Index, complaint: str) -> np.ndarray:
+    position = levels.get_indexer(labels)
+    if lost := labels[position < 0].unique().tolist():
+        raise ValueError(
+            f"{complaint}: {some(map(repr, lost))}. A valid one is {levels.tolist()[0]!r}. "
+            "Correct the labels, or drop those rows."
+        )
+    return position
+
+
+def _labels(labels: Any) -> pd.Index:
+    if np.ndim(labels) != 1 or not len(labels):
+        raise ValueError("Give one label for each row of the data, such as a column of the table.")
+    index = pd.Index(np.asarray(labels))
+    if index.hasnans:
+        raise ValueError("Some labels are missing. Fill them in, or drop those rows.")
+    return index
+
+
+def check_spread(sd: Any, scale: Any) -> None:
+    for value in sd, scale:
+        if value is not None:
+            positive(value, "An SD or a scale")
+    if sd is not None and scale is not None:
+        raise ValueError("Give an SD to hold it fixed, or a scale for its prior, but not both.")

@@ -11,16 +11,17 @@ from numpy.typing import ArrayLike
 from scipy import special
 from threadpoolctl import ThreadpoolController
 
+from ofe_teach._checks import numbers, one_of, whole
 from ofe_teach._messages import notify
-from ofe_teach.laplace._effects import Effect
+from ofe_teach._results import QUANTILES
+from ofe_teach.laplace._effects import Effect, check_spread
 from ofe_teach.laplace._engine.assembly import assemble
 from ofe_teach.laplace._engine.cholesky import Array
+from ofe_teach.laplace._engine.likelihoods import Poisson
 from ofe_teach.laplace._engine.marginals import METHODS
 from ofe_teach.laplace._engine.mixture import Mixture, explore
-from ofe_teach.laplace._inputs import check_spread, numbers
 
 _MOST_SDS = {"grid": 4, "ccd": 15, "mode": 15, "auto": 15}
-_QUANTILES = (0.025, 0.5, 0.975)
 _MAX_DRAWN = 50_000_000
 _threads = cache(ThreadpoolController)  # Finding the BLAS libraries takes longer than a small fit.
 
@@ -79,14 +80,14 @@ class Fit:
         mean, at_mean = self._mixture.deviances()
         return mean - at_mean
 
-    def hyperparameters(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+    def hyperparameters(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """Mean, SD and quantiles of each unknown SD. They are rough unless the grid was used."""
         sample = np.exp(self._mixture.log_mode + self._mixture.design.sample)
         columns = {"mean": sample.mean(axis=0), "sd": sample.std(axis=0)}
         columns |= {name: np.quantile(sample, q, axis=0) for name, q in _named(quantiles).items()}
         return pd.DataFrame(columns, self._mixture.model.scales.index)
 
-    def effect(self, name: str, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+    def effect(self, name: str, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """Mean, SD and quantiles by level. A BYM also has "name.besag" and "name.independent"."""
         means, variances, levels = self._mixture.components(name)
         sds = np.sqrt(variances)
@@ -94,11 +95,11 @@ class Fit:
             means, variances, lambda value: special.ndtr((value - means) / sds), _named(quantiles)
         ).set_index(self._mixture.model.labels if name == "predictor" else levels)
 
-    def predictor(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+    def predictor(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The same for each row's linear predictor, which for counts is the log of the rate."""
         return self.effect("predictor", quantiles)
 
-    def predict(self, quantiles: Sequence[float] = _QUANTILES) -> pd.DataFrame:
+    def predict(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """The same for a new observation of each row, with its noise."""
         likelihood = self._mixture.model.likelihood
         given = (*self._mixture.components("predictor")[:2], self._mixture.noise()[:, None])
@@ -106,7 +107,7 @@ class Fit:
             *likelihood.moments(*given),
             lambda value: likelihood.cdf(value, *given),
             _named(quantiles),
-            whole=likelihood.name == "poisson",
+            whole=isinstance(likelihood, Poisson),
         ).set_index(self._mixture.model.labels)
 
     def exceedance(self, threshold: ArrayLike) -> Array:
@@ -126,8 +127,7 @@ class Fit:
         ``method`` is "gaussian", "simplified" (skew-normal) or "laplace", from the quickest to the
         most exact. With normal errors they agree. ``level`` may be left out if there is only one.
         """
-        if method not in METHODS:
-            raise ValueError(f"method must be one of {list(METHODS)}, not {method!r}.")
+        one_of(method, "method", METHODS)
         levels = self._mixture.components(name)[2]
         level = levels[0] if level is None and len(levels) == 1 else level
         if level not in levels:
@@ -140,9 +140,7 @@ class Fit:
 
     def draws(self, size: int = 1000, seed: int = 1) -> dict[str, Array]:
         """Joint draws, a row each, of the effects, "predictor", "response" and any "noise" SD."""
-        most = _MAX_DRAWN // len(self._mixture.model.reported_offset)
-        if not isinstance(size, int | np.integer) or not 1 <= size <= most:
-            raise ValueError(f"size must be a whole number from 1 to {most:,}; got {size!r}.")
+        size = whole(size, "size", 1, _MAX_DRAWN // len(self._mixture.model.reported_offset))
         return self._mixture.draws(size, np.random.default_rng(seed))
 
 
@@ -191,8 +189,7 @@ def fit(
     >>> result.converged, round(result.predict()["mean"].iloc[-1])
     (True, 113)
     """
-    if integration not in _MOST_SDS:
-        raise ValueError(f"integration must be one of {list(_MOST_SDS)}, not {integration!r}.")
+    one_of(integration, "integration", _MOST_SDS)
     model = assemble(response, effects, likelihood, offset, noise_sd, noise_scale)
     if len(model.scales) > _MOST_SDS[integration]:
         remedy = "Use integration='ccd'." if integration == "grid" else "Fix some with sd=."

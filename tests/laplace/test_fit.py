@@ -98,16 +98,14 @@ def test_a_thin_ridge_does_not_spoil_the_other_effects():
     np.testing.assert_allclose(ours, theirs, rtol=0.05)
 
 
-def test_only_a_long_fit_shows_progress(monkeypatch):
-    lines = []
-    monkeypatch.setattr(
-        mixture.ProgressLine, "show", lambda _, text, last=False: lines.append(text)
-    )
+def test_only_a_long_fit_shows_progress(monkeypatch, capsys):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     monkeypatch.setattr(mixture, "_QUIET_SECONDS", np.inf)
     quick()
-    assert lines == []
+    assert capsys.readouterr().err == ""
     monkeypatch.setattr(mixture, "_QUIET_SECONDS", 0)
     quick()
+    lines = capsys.readouterr().err.split("\r")[1:]
     assert lines[0].startswith("Trying value 1 ") and lines[-1].startswith("Tried")
 
 

@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ofe_teach.laplace._effects import Effect, fixed, sums_and_anchors
+from ofe_teach._checks import MAX_ROWS, numbers, one_of
+from ofe_teach.laplace._effects import Effect, check_spread, fixed, sums_and_anchors
 from ofe_teach.laplace._engine.cholesky import Array, analyse
-from ofe_teach.laplace._engine.latent import Model, Rows
+from ofe_teach.laplace._engine.gaussian import Rows
+from ofe_teach.laplace._engine.latent import Model
 from ofe_teach.laplace._engine.likelihoods import Normal, Poisson
-from ofe_teach.laplace._inputs import check_spread, numbers
 
-_MAX_SIZE = 50_000
 _RESERVED = ("intercept", "noise", "predictor", "response", "log_density", "weight")
 
 
@@ -41,9 +41,9 @@ def assemble(
     scales = {"noise": noise_scale or spread} if np.isnan(sds[0]) else {}
 
     size = sum(len(effect.levels) * len(effect._priors) for effect in effects.values())
-    if max(size, len(y)) > _MAX_SIZE:
+    if max(size, len(y)) > MAX_ROWS:
         raise ValueError(
-            f"The limit is {_MAX_SIZE:,} rows and as many levels in all; got {len(y):,} rows and "
+            f"The limit is {MAX_ROWS:,} rows and as many levels in all; got {len(y):,} rows and "
             f"{size:,} levels. Fit a part of the map, or use coarser effects."
         )
     identity, used = sparse.eye_array(size, format="csr"), 0
@@ -108,8 +108,7 @@ def _typical_weight(name: str, effect: Effect, observed: np.ndarray) -> float:
 
 
 def _check_response(y: Array, likelihood: str, sd: float | None, scale: float | None) -> None:
-    if likelihood not in ("normal", "poisson"):
-        raise ValueError(f"likelihood must be 'normal' or 'poisson', not {likelihood!r}.")
+    one_of(likelihood, "likelihood", ("normal", "poisson"))
     if not y.size:
         raise ValueError("Every response is missing. At least one row must have a value.")
     check_spread(sd, scale)

@@ -6,14 +6,14 @@ So the places of the non-zeros are worked out once, and a matrix is just the vec
 
 from dataclasses import dataclass
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
+from ofe_teach._compile import exact
+
 Array = NDArray[np.float64]
-_compiled = numba.njit(cache=True, error_model="numpy")
 _ONE = np.uint32(1)  # Numba is faster with indices that cannot be negative.
 _MAX_ENTRIES = 5_000_000
 
@@ -122,7 +122,7 @@ def _pairs(indptr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return first, first + np.arange(len(first)) - (np.cumsum(partners) - partners)[first]
 
 
-@_compiled
+@exact
 def _factorise(
     starts: np.ndarray, rows: np.ndarray, columns: np.ndarray, by_row: np.ndarray, values: Array
 ) -> Array:
@@ -144,7 +144,7 @@ def _factorise(
     return factor
 
 
-@_compiled
+@exact
 def _solve(starts: np.ndarray, rows: np.ndarray, factor: Array, vectors: Array) -> None:
     for x in vectors:
         for j in range(len(x)):
@@ -158,7 +158,7 @@ def _solve(starts: np.ndarray, rows: np.ndarray, factor: Array, vectors: Array) 
             x[j] = rest / factor[starts[j]]
 
 
-@_compiled
+@exact
 def _invert(starts: np.ndarray, rows: np.ndarray, factor: Array) -> Array:
     """Solve ΣL = L⁻ᵀ from the last column back. Only entries in the pattern are ever needed."""
     inverse = np.empty_like(factor)

@@ -18,6 +18,23 @@ from ofe_teach.laplace._engine.cholesky import Array, Pattern
 
 
 @dataclass(frozen=True)
+class Rows:
+    """Linear functions of x, with what ``Gaussian.variances`` needs for them."""
+
+    matrix: sparse.csr_array
+    products: sparse.csr_array  # pattern.products(matrix)
+
+    @cached_property
+    def transposed(self) -> sparse.csc_array:
+        return self.matrix.T
+
+    @cached_property
+    def to_precision(self) -> sparse.csc_array:
+        """Times a weight for each row, this gives the values of matrixᵀ W matrix."""
+        return self.products.T
+
+
+@dataclass(frozen=True)
 class Gaussian:
     pattern: Pattern
     factor: Array
@@ -29,10 +46,10 @@ class Gaussian:
         """The covariance times a vector or matrix."""
         return self.pattern.solve(self.factor, right) - self.gain @ (self.reach.T @ right)
 
-    def variances(self, matrix: sparse.csr_array, products: sparse.csr_array) -> Array:
-        """The variance of each entry of ``matrix @ x``, given ``pattern.products(matrix)``."""
-        correction = np.einsum("ij,ij->i", matrix @ self.gain, matrix @ self.reach)
-        return products @ self._inverse - correction
+    def variances(self, rows: Rows) -> Array:
+        """The variance of each entry of ``rows.matrix @ x``."""
+        correction = np.einsum("ij,ij->i", rows.matrix @ self.gain, rows.matrix @ self.reach)
+        return rows.products @ self._inverse - correction
 
     @cached_property
     def _inverse(self) -> Array:

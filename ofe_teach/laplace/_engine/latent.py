@@ -9,33 +9,12 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from ofe_teach.laplace._engine.cholesky import Array, Pattern
-from ofe_teach.laplace._engine.gaussian import Gaussian, constrain
+from ofe_teach.laplace._engine.gaussian import Gaussian, Rows, constrain
 from ofe_teach.laplace._engine.likelihoods import Normal, Poisson
 
 _MAX_NEWTON_STEPS = 100
-
-
-@dataclass(frozen=True)
-class Rows:
-    """Linear functions of x, with what ``Gaussian.variances`` needs for them."""
-
-    matrix: sparse.csr_array
-    products: sparse.csr_array
-
-    def variances(self, gaussian: Gaussian) -> Array:
-        return gaussian.variances(self.matrix, self.products)
-
-    @cached_property
-    def transposed(self) -> sparse.csc_array:
-        return self.matrix.T
-
-    @cached_property
-    def to_precision(self) -> sparse.csc_array:
-        """Times a weight for each row, this gives the values of matrixᵀ W matrix."""
-        return self.products.T
 
 
 @dataclass(frozen=True)
@@ -101,7 +80,7 @@ class Approximation:
 
     @cached_property
     def predictor_variances(self) -> Array:
-        return self.model.design.variances(self.gaussian)
+        return self.gaussian.variances(self.model.design)
 
     @cached_property
     def shift(self) -> Array:
@@ -118,7 +97,7 @@ class Approximation:
         # The shift enters because the curvature changes as the mode moves.
         squares = at_mode * (at_mode + 2 * (contrasts.matrix @ self.shift))
         totals = np.bincount(
-            model.owner, squares + contrasts.variances(self.gaussian), len(self.sds)
+            model.owner, squares + self.gaussian.variances(contrasts), len(self.sds)
         ).astype(float)
         totals[0] = ((model.y - model.predictor(self.mode)) ** 2 + self.predictor_variances).sum()
         free = np.isnan(model.sds)

@@ -9,21 +9,17 @@ from ofe_teach.laplace._engine.cholesky import Array
 class Normal:
     """y ~ Normal(η, noise). The log likelihood is a parabola, so Newton's first step is exact."""
 
-    name = "normal"
-
     def first_guess(self, y: Array) -> Array:
         return y
 
-    def log_density(self, y: Array, eta: Array, noise: float) -> float:
-        return float(-0.5 * (((y - eta) / noise) ** 2 + np.log(2 * np.pi * noise**2)).sum())
+    def log_density(self, y: Array, eta: Array, noise: float, variance: Array | float = 0) -> float:
+        """With a ``variance``, it is averaged over a normal η whose mean is ``eta``."""
+        squares = ((y - eta) / noise) ** 2 + variance / noise**2
+        return float(-0.5 * (squares + np.log(2 * np.pi * noise**2)).sum())
 
     def derivatives(self, y: Array, eta: Array, noise: float) -> tuple[Array, Array, Array]:
         """Of each row's log likelihood in η: the first, minus the second, and the third."""
         return (y - eta) / noise**2, np.full(len(y), noise**-2), np.zeros(len(y))
-
-    def mean_log_density(self, y: Array, mean: Array, variance: Array, noise: float) -> float:
-        """The log density, averaged over a normal η."""
-        return self.log_density(y, mean, noise) - 0.5 * float(variance.sum()) / noise**2
 
     def moments(self, mean: Array, variance: Array, noise: Array) -> tuple[Array, Array]:
         """Mean and variance of a new observation, for a normal η."""
@@ -39,20 +35,15 @@ class Normal:
 class Poisson:
     """y ~ Poisson(exp η). There is no noise SD, and that argument is ignored."""
 
-    name = "poisson"
-
     def first_guess(self, y: Array) -> Array:
         return np.log(y + 0.5)
 
-    def log_density(self, y: Array, eta: Array, noise: float) -> float:
-        return float((y * eta - np.exp(eta) - special.gammaln(y + 1)).sum())
+    def log_density(self, y: Array, eta: Array, noise: float, variance: Array | float = 0) -> float:
+        return float((y * eta - np.exp(eta + variance / 2) - special.gammaln(y + 1)).sum())
 
     def derivatives(self, y: Array, eta: Array, noise: float) -> tuple[Array, Array, Array]:
         rate = np.exp(eta)
         return y - rate, rate, -rate
-
-    def mean_log_density(self, y: Array, mean: Array, variance: Array, noise: float) -> float:
-        return float((y * mean - np.exp(mean + variance / 2) - special.gammaln(y + 1)).sum())
 
     def moments(self, mean: Array, variance: Array, noise: Array) -> tuple[Array, Array]:
         rate = np.exp(mean + variance / 2)

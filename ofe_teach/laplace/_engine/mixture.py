@@ -1,9 +1,9 @@
 """The posterior as a weighted mixture, with one component for each value of the SDs tried."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import count
 
 import numpy as np
 import pandas as pd
@@ -13,6 +13,7 @@ from ofe_teach._messages import ProgressLine
 from ofe_teach.laplace._engine import integration
 from ofe_teach.laplace._engine.cholesky import Array
 from ofe_teach.laplace._engine.latent import Approximation, Model, approximate
+from ofe_teach.laplace._engine.likelihoods import Normal
 from ofe_teach.laplace._engine.marginals import METHODS
 
 _MAX_GRID_POINTS = 4000
@@ -103,15 +104,15 @@ class Mixture:
             )
             response[chosen] = model.likelihood.draw(values[chosen, rows], at.sds[0], rng)
         effects = {name: values[:, place] for name, (place, _) in model.places.items()}
-        noise_sd = {"noise": self.noise()[points]} if model.likelihood.name == "normal" else {}
+        noise_sd = {"noise": self.noise()[points]} if isinstance(model.likelihood, Normal) else {}
         return effects | noise_sd | {"response": response}
 
     def deviances(self) -> tuple[float, float]:
         model, noise, weights = self.model, self.noise(), self.weights
         means, variances = self.means[:, model.observed], self.variances[:, model.observed]
         each = [
-            model.likelihood.mean_log_density(model.y, *point)
-            for point in zip(means, variances, noise, strict=True)
+            model.likelihood.log_density(model.y, *point)
+            for point in zip(means, noise, variances, strict=True)
         ]
         at_mean = model.likelihood.log_density(model.y, weights @ means, float(weights @ noise))
         return -2 * float(weights @ each), -2 * at_mean
@@ -127,19 +128,37 @@ def explore(model: Model, first: Array, rule: str) -> Mixture:
             "a fixed column that picks out only zero counts, and give that one an sd."
         ) from None
 
-    stepper = _Stepper()
+    progress, tried = ProgressLine(_QUIET_SECONDS), count(1)
+
+    def visit(log_sds: Array) -> Approximation:
+        progress.show(f"Trying value {next(tried):,} of the SDs…")
+        at = approximate(model, log_sds, best.mode)
+        if not np.isfinite(at.log_density):
+            raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
+        return at
 
     def evaluate(log_sds: Array) -> tuple[float, Array]:
         nonlocal best
-        at = stepper.approximate(log_sds, best)
+        at = visit(log_sds)
         best = max(best, at, key=lambda each: each.log_density)
         return at.log_density, at.gradient()
 
     def drop(step: Array) -> float:
-        fall = best.log_density - stepper.approximate(best.log_sds + step, best).log_density
+        fall = best.log_density - visit(best.log_sds + step).log_density
         if fall < -0.1:
             raise integration.Failure("the posterior of the SDs has a second, higher peak")
         return fall
+
+    def integrate(design: integration.Design, problem: str | None = None) -> Mixture:
+        heights = np.empty(len(design.points))
+        means, variances = np.empty((2, len(heights), len(model.reported_offset)))
+        for k, step in enumerate(design.points):
+            at = visit(best.log_sds + step) if step.any() else best
+            heights[k] = at.log_density - best.log_density
+            means[k] = model.reported_offset + model.reported.matrix @ (at.mode + at.shift)
+            variances[k] = at.gaussian.variances(model.reported).clip(min=1e-300)
+        progress.show(f"Tried {next(tried) - 1:,} values of the SDs.", last=True)
+        return Mixture(problem, model, best.log_sds, design, heights, means, variances)
 
     try:
         axes = np.empty((0, 0))
@@ -147,10 +166,10 @@ def explore(model: Model, first: Array, rule: str) -> Mixture:
             integration.climb(evaluate, first)
             axes = integration.standardise(evaluate, best.log_sds)
         most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
-        return _integrate(stepper, best, _lay_out(drop, axes, rule, most), None)
+        return integrate(_lay_out(drop, axes, rule, most))
     except (integration.Failure, np.linalg.LinAlgError) as error:
         unknown = np.full((len(first), len(first)), np.nan)
-        return _integrate(stepper, best, integration.mode_only(unknown), str(error))
+        return integrate(integration.mode_only(unknown), str(error))
 
 
 def _lay_out(drop: integration.Drop, axes: Array, rule: str, most: int) -> integration.Design:
@@ -162,40 +181,3 @@ def _lay_out(drop: integration.Drop, axes: Array, rule: str, most: int) -> integ
         if rule == "grid":
             raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
     return integration.central_composite(drop, axes)
-
-
-def _integrate(
-    stepper: "_Stepper", peak: Approximation, design: integration.Design, problem: str | None
-) -> Mixture:
-    model, reported = peak.model, peak.model.reported
-    heights = np.empty(len(design.points))
-    means, variances = np.empty((2, len(heights), len(model.reported_offset)))
-    for k, step in enumerate(design.points):
-        at = stepper.approximate(peak.log_sds + step, peak) if step.any() else peak
-        heights[k] = at.log_density - peak.log_density
-        means[k] = model.reported_offset + reported.matrix @ (at.mode + at.shift)
-        variances[k] = reported.variances(at.gaussian).clip(min=1e-300)
-    stepper.finish()
-    return Mixture(problem, model, peak.log_sds, design, heights, means, variances)
-
-
-class _Stepper:
-    """Approximates at one value of the SDs after another, and shows progress if that takes long."""
-
-    def __init__(self) -> None:
-        self._line, self._count, self._shown = ProgressLine(), 0, False
-        self._due = time.process_time() + _QUIET_SECONDS
-
-    def approximate(self, log_sds: Array, near: Approximation) -> Approximation:
-        self._count += 1
-        if time.process_time() >= self._due:
-            self._line.show(f"Trying value {self._count:,} of the SDs…")
-            self._due, self._shown = time.process_time() + 0.5, True
-        at = approximate(near.model, log_sds, near.mode)
-        if not np.isfinite(at.log_density):
-            raise np.linalg.LinAlgError("an SD ran to zero or to infinity")
-        return at
-
-    def finish(self) -> None:
-        if self._shown:
-            self._line.show(f"Tried {self._count:,} values of the SDs.", last=True)
