@@ -33,8 +33,16 @@ class Prior:
         check_spread(self.sd, self.scale)
 
     @property
+    def is_flat(self) -> bool:
+        return not self.contrasts.shape[0]
+
+    @property
     def rank(self) -> int:
-        return self.contrasts.shape[1] - len(self.pieces) if self.contrasts.shape[0] else 0
+        return 0 if self.is_flat else self.contrasts.shape[1] - len(self.pieces)
+
+    @property
+    def precision(self) -> sparse.csr_array:
+        return (self.contrasts.T @ self.contrasts).tocsr()
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -51,7 +59,12 @@ class Effect:
     @property
     def precisions(self) -> dict[str, sparse.csr_array]:
         """The prior precision of each part when its SD is 1, scaled as the fit uses it."""
-        return {kind: (p.contrasts.T @ p.contrasts).tocsr() for kind, p in self._priors.items()}
+        return {kind: prior.precision for kind, prior in self._priors.items()}
+
+    def _parts(self, name: str) -> dict[str, Prior]:
+        """The priors, by the names that they have in a fit."""
+        several = len(self._priors) > 1
+        return {f"{name}.{kind}" if several else name: p for kind, p in self._priors.items()}
 
 
 def fixed(columns: Any, *, sd: float | None = None) -> Effect:
