@@ -7,13 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special
 from threadpoolctl import ThreadpoolController
 
 from ofe_teach._checks import numbers, one_of, whole
 from ofe_teach._messages import notify
-from ofe_teach._results import QUANTILES
+from ofe_teach._results import COLUMNS, QUANTILES
 from ofe_teach.laplace._effects import Effect, check_spread
 from ofe_teach.laplace._engine.assembly import assemble
 from ofe_teach.laplace._engine.cholesky import Array
@@ -63,9 +64,7 @@ class Fit:
     @property
     def points(self) -> pd.DataFrame:
         """The SDs at each integration point, its log density less the mode's, and its weight."""
-        table = pd.DataFrame(
-            np.exp(self._mixture.log_sds), columns=self._mixture.model.scales.index
-        )
+        table = pd.DataFrame(np.exp(self._mixture.log_sds), columns=self.mode.index)
         return table.assign(log_density=self._mixture.heights, weight=self._mixture.weights)
 
     @property
@@ -79,6 +78,30 @@ class Fit:
         """Mean deviance, minus the deviance at the mean of the predictor and of the noise SD."""
         mean, at_mean = self._mixture.deviances()
         return mean - at_mean
+
+    def summary(self) -> pd.DataFrame:
+        """The intercept, each fixed column as "effect[column]", and each unknown SD.
+
+        ``lower`` to ``upper`` holds 95%. For the levels of any other effect, see ``effect``.
+        """
+        tables = [self.effect("intercept")]
+        for name in self._mixture.model.fixed:
+            slopes = self.effect(name)
+            tables.append(slopes.set_axis([f"{name}[{column}]" for column in slopes.index]))
+        tables.append(self.hyperparameters().rename("SD of {}".format))
+        return pd.concat(tables).set_axis(COLUMNS, axis=1).rename_axis("parameter")
+
+    def fitted(self, size: int = 1000, seed: int = 1) -> xr.DataArray:
+        """Joint draws of each row's expected response, without noise, as (chain, draw, row).
+
+        The draws are independent, so there is one chain. For counts they are of the rate, exp η.
+        """
+        model = self._mixture.model
+        eta = self.draws(size, seed)["predictor"]
+        # A copy, so that the draws of the effects can be freed.
+        values = np.exp(eta) if isinstance(model.likelihood, Poisson) else eta.copy()
+        coords = {"chain": [0], "draw": np.arange(size), "row": model.labels.to_numpy()}
+        return xr.DataArray(values[None], coords, list(coords), name="fitted")
 
     def hyperparameters(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """Mean, SD and quantiles of each unknown SD. They are rough unless the grid was used."""
@@ -116,9 +139,8 @@ class Fit:
         values = numbers(np.atleast_1d(threshold), "The threshold")
         if len(values) not in (1, len(rows)):
             raise ValueError(f"Give one threshold, or one for each of the {len(rows):,} rows.")
-        below = self._mixture.model.likelihood.cdf(
-            values, means, variances, self._mixture.noise()[:, None]
-        )
+        noise = self._mixture.noise()[:, None]
+        below = self._mixture.model.likelihood.cdf(values, means, variances, noise)
         return (1 - self._mixture.weights @ below).clip(0, 1)
 
     def marginal(self, name: str, level: Hashable = None, method: str = "simplified") -> pd.Series:

@@ -191,3 +191,29 @@ def test_predictions_keep_the_labels_of_a_filtered_table():
         joined = table.assign(mean=getattr(fit, method)()["mean"])
         np.testing.assert_allclose(joined["mean"], getattr(plain, method)()["mean"])
     assert fit.marginal("predictor", 0).equals(plain.marginal("predictor", 0))
+
+
+def test_the_summary_has_the_fixed_effects_and_the_sds():
+    fit = quick(terms=effects() | {"line": laplace.fixed({"a": np.sin(np.arange(48))}, sd=9)})
+    table = fit.summary()
+    assert list(table.index) == [
+        "intercept",
+        "line[a]",
+        "SD of noise",
+        "SD of region",
+        "SD of year",
+    ]
+    parts = fit.effect("intercept"), fit.effect("line"), fit.hyperparameters()
+    np.testing.assert_array_equal(table, np.vstack(parts))
+    assert list(quick(terms={}, noise_sd=4).summary().index) == ["intercept"]
+
+
+@pytest.mark.parametrize("likelihood", ["normal", "poisson"])
+def test_fitted_is_the_expected_response_under_the_callers_labels(likelihood):
+    counts = pd.Series(Y.round(), pd.MultiIndex.from_arrays([REGION, YEAR]))
+    fit = quick(counts, likelihood=likelihood)
+    fitted = fit.fitted(2000, seed=2)
+    assert fitted.shape == (1, 2000, 48) and fitted["row"].values.tolist() == counts.index.tolist()
+    np.testing.assert_allclose(fitted.mean(("chain", "draw")), fit.predict(())["mean"], atol=0.4)
+    assert (fitted.std(("chain", "draw")).values < 0.7 * fit.predict(())["sd"]).all()
+    assert fitted.equals(fit.fitted(2000, seed=2)) and not fitted.equals(fit.fitted(2000))

@@ -83,5 +83,6 @@ def assemble(
             name: (slice(end - len(levels), end), levels)
             for (name, (_, levels)), end in zip(outputs.items(), ends, strict=True)
         },
+        fixed=[name for name, effect in effects.items() if "fixed" in effect._priors][1:],
         labels=response.index if isinstance(response, pd.Series) else pd.RangeIndex(len(y)),
     )

@@ -36,6 +36,7 @@ class Model:
     reported: Rows  # the linear predictor of every row, then the levels of every effect
     reported_offset: Array
     places: dict[str, tuple[slice, pd.Index]]  # of each name in `reported`, with its levels
+    fixed: list[str]  # the names of the fixed effects, after the intercept
     labels: pd.Index  # of every row, as the caller had them
 
     def all_sds(self, log_sds: Array) -> Array:
