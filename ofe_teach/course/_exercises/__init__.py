@@ -1,4 +1,4 @@
-"""One judge for each exercise, and the three tools that they share.
+"""One judge for each exercise, and the tools that they share.
 
 A judge returns a sentence for a right answer, and raises ``Hint`` for a wrong one. It tests the
 reader's function on small inputs of its own, so it works the same on real and simulated data.
@@ -6,6 +6,7 @@ reader's function on small inputs of its own, so it works the same on real and s
 
 import copy
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -35,12 +36,16 @@ def _does_something(function: Callable[..., Any]) -> bool:
     return code is None or len(code.co_code) > len(placeholder.__code__.co_code)
 
 
+def as_numbers(answer: Any, hint: str) -> np.ndarray:
+    try:
+        return np.asarray(answer, dtype=float)
+    except (TypeError, ValueError):
+        raise Hint(hint) from None
+
+
 def expect(result: Any, right: Any, mistakes: Mapping[str, Any], otherwise: str) -> None:
     """Pass if ``result`` is ``right``; if it is one of the ``mistakes``, give that one's hint."""
-    try:
-        numbers = np.asarray(result, dtype=float)
-    except (TypeError, ValueError):
-        raise Hint(f"Expected numbers, but got a {type(result).__name__}.") from None
+    numbers = as_numbers(result, f"Expected numbers, but got a {type(result).__name__}.")
 
     def matches(target: Any) -> bool:
         return numbers.shape == np.shape(target) and np.allclose(
@@ -58,8 +63,12 @@ def expect(result: Any, right: Any, mistakes: Mapping[str, Any], otherwise: str)
     raise Hint(otherwise)
 
 
+def choice(right: str, **replies: str) -> Callable[[Any], str]:
+    """The judge of a choice of letter. Every letter has its own reply."""
+    return partial(choose, right=right, replies=replies)
+
+
 def choose(answer: Any, right: str, replies: Mapping[str, str]) -> str:
-    """Judge a choice of letter. Every letter has its own reply."""
     letter = answer.strip(" ().").lower() if isinstance(answer, str) else ""
     if letter not in replies:
         raise Hint(f"Answer with one letter in quotes: {', '.join(map(repr, replies))}.")

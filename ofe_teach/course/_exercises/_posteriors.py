@@ -10,12 +10,14 @@ from typing import Any
 
 import arviz as az
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import linalg, optimize, special, stats
 
 from ofe_teach._messages import hushed
-from ofe_teach.course._check import Hint
+from ofe_teach.course._exercises import Hint
+from ofe_teach.fields import Trial
 
 # Looser than the course's rule for a conclusion, so that luck alone never fails a right model.
 _MAX_R_HAT = 1.05
@@ -55,6 +57,14 @@ def load[T](loader: Callable[..., T], *arguments: Any) -> T:
         return loader(*arguments)
 
 
+def in_threes(trial: Trial) -> pd.DataFrame:
+    """The lessons' patches: each three cells along a strip, averaged, in the order of ``ravel``."""
+    cells = trial.data
+    rules = dict.fromkeys(["x", "y", "crop_yield", "rate", "brightness"], "mean")
+    patches = cells.groupby([(cells["row"] - cells["row"].min()) // 3, "col"])
+    return patches.agg(rules | {"zone": "first"}).reset_index()
+
+
 def names(answer: Any) -> list[str]:
     """The variables in the posterior, or a hint if the answer is not the result of a fit."""
     if not isinstance(answer, xr.DataTree):
@@ -83,15 +93,21 @@ def draws(answer: Any, name: str, size: int = 1) -> np.ndarray:
         raise Hint("One chain cannot be checked. Sample with `chains=4`.")
     if not np.isfinite(values).all() or not np.ptp(values, axis=(0, 1)).all():
         raise Hint(f"`{name}` never changes, or is not a number. It should be an unknown.")
-    r_hat = az.rhat(values, chain_axis=0, draw_axis=1).max()
-    ess = az.ess(values, chain_axis=0, draw_axis=1).min()
-    if not (r_hat <= _MAX_R_HAT and ess >= _MIN_ESS):
+    if trouble := unmixed(values):
         raise Hint(
-            f"The draws of `{name}` cannot be trusted yet: R-hat is {r_hat:.2f} and ESS {ess:.0f}. "
-            f"{_remedy(answer)}, or see the end of lesson 03b for what else to try."
+            f"The draws of `{name}` cannot be trusted yet: {trouble}. {_remedy(answer)}, or see "
+            "the end of lesson 03b for what else to try."
         )
     pooled = values.reshape(-1, size)
     return pooled[:, 0] if size == 1 else pooled
+
+
+def unmixed(chains: np.ndarray) -> str:
+    """The worst R-hat and ESS in words, if these (chain, draw, ...) cannot be trusted."""
+    r_hat = az.rhat(chains, chain_axis=0, draw_axis=1).max()
+    ess = az.ess(chains, chain_axis=0, draw_axis=1).min()
+    trusted = r_hat <= _MAX_R_HAT and ess >= _MIN_ESS
+    return "" if trusted else f"R-hat is {r_hat:.2f} and ESS {ess:.0f}"
 
 
 def fitted_to(answer: Any, values: ArrayLike) -> bool:
@@ -133,41 +149,44 @@ def linear_posterior(
     terms: ArrayLike,
     b_mean: ArrayLike,
     b_sd: ArrayLike,
-    whiten: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, float]],
-    log_prior: Callable[[np.ndarray], float],
-    start: ArrayLike,
-    report: Callable[[np.ndarray], ArrayLike] = np.exp,
+    y_covariance: Callable[..., Any],
+    priors: Sequence[Any],
 ) -> Reference:
-    """The posterior of y ~ Normal(terms @ b, Σ(θ)), with independent normal priors on b.
+    """The posterior of y ~ Normal(terms @ b, Σ), with independent normal priors on b.
 
-    θ is unbounded, and ``log_prior(θ)`` includes any Jacobian. ``whiten(θ, columns)`` returns
-    Σ^(−½) @ columns and log det Σ. ``report(θ)`` gives the parameters to summarise.
+    Σ has a parameter for each of the ``priors``: SciPy distributions, from 0 to 1 or to infinity.
+    ``y_covariance(*parameters)`` is Σ, or its diagonal, or (A, B, v) for A ⊗ B + v I.
     """
+    # The quadrature is over θ: the logit of a parameter that is a share, and the log of any other.
+    is_share = np.array([prior.support()[1] == 1 for prior in priors])
     x = np.asarray(terms, dtype=float).reshape(np.size(y), -1)
     centre = np.broadcast_to(np.asarray(b_mean, dtype=float), x.shape[1])
     prior_precision = np.diag(np.broadcast_to(np.asarray(b_sd, dtype=float), x.shape[1]) ** -2)
     columns = np.column_stack([np.ravel(y) - x @ centre, x])
 
-    def given(theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray]:
-        white, log_det = whiten(theta, columns)
+    def given(theta: np.ndarray) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
+        values = np.where(is_share, special.expit(theta), np.exp(theta))
+        log_prior = sum(prior.logpdf(value) for prior, value in zip(priors, values, strict=True))
+        log_prior += np.log(values * (1 - is_share * values)).sum()  # The Jacobian.
+        white, log_det = _whiten(y_covariance(*values), columns)
         products = white.T @ white
         precision = products[1:, 1:] + prior_precision
         covariance = np.linalg.inv(precision)
         move = covariance @ products[1:, 0]
         misfit = products[0, 0] - products[0, 1:] @ move
-        log_density = log_prior(theta) - (misfit + log_det + np.linalg.slogdet(precision)[1]) / 2
-        return log_density, centre + move, covariance
+        log_density = log_prior - (misfit + log_det + np.linalg.slogdet(precision)[1]) / 2
+        return log_density, values, centre + move, covariance
 
-    points, log_proposal = _cover(lambda theta: given(theta)[0], np.asarray(start, dtype=float))
-    log_density, means, covariances = map(np.array, zip(*map(given, points), strict=True))
+    medians = np.array([prior.median() for prior in priors])
+    start = np.log(medians / (1 - is_share * medians))
+    points, log_proposal = cover(lambda theta: given(theta)[0], start)
+    log_density, values, means, covariances = map(np.array, zip(*map(given, points), strict=True))
     weights = special.softmax(log_density - log_proposal)
 
     mean = weights @ means
     between = (means - mean).T * weights @ (means - mean)
     covariance = np.tensordot(weights, covariances, 1) + between
-    reported = np.array([report(theta) for theta in points])
-    typical = weights @ reported
-    parameters = Estimate(typical, np.sqrt(weights @ (reported - typical) ** 2))
+    parameters = weighted(values, weights)
     return Reference(Estimate(mean, np.sqrt(np.diag(covariance))), covariance, parameters)
 
 
@@ -181,26 +200,39 @@ def mixed_posterior(
     """``linear_posterior`` for Σ = the sum of σ² K, where each σ has a half-normal prior.
 
     A part is K and its prior's scale. Noise has K = I, and a group effect has ``same(groups)``.
+    Noise alone may be given by its diagonal, which is far quicker.
     """
     matrices = np.array([matrix for matrix, _ in parts], dtype=float)
-    scales = np.array([scale for _, scale in parts], dtype=float)
+    priors = [stats.halfnorm(scale=scale) for _, scale in parts]
+    return linear_posterior(
+        y, terms, b_mean, b_sd, lambda *sd: np.tensordot(np.square(sd), matrices, 1), priors
+    )
 
-    def whiten(log_sd: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        total = np.tensordot(np.exp(2 * log_sd), matrices, 1)
-        factor = np.linalg.cholesky(total + 1e-10 * total.max() * np.eye(len(total)))
-        white = linalg.solve_triangular(factor, columns, lower=True)
-        return white, 2 * np.log(np.diag(factor)).sum()
 
-    def log_prior(log_sd: np.ndarray) -> float:
-        return np.sum(log_sd - (np.exp(log_sd) / scales) ** 2 / 2)
-
-    return linear_posterior(y, terms, b_mean, b_sd, whiten, log_prior, np.log(scales / 2))
+def weighted(points: np.ndarray, weights: np.ndarray) -> Estimate:
+    """The posterior that gives each point, a row, its weight."""
+    mean = weights @ points
+    return Estimate(mean, np.sqrt(weights @ (points - mean) ** 2))
 
 
 def same(groups: ArrayLike) -> np.ndarray:
     """1 where two rows belong to one group, and 0 elsewhere."""
     labels = np.asarray(groups)
     return (labels[:, None] == labels).astype(float)
+
+
+def _whiten(covariance: Any, columns: np.ndarray) -> tuple[np.ndarray, float]:
+    """Σ^(−½) @ columns, and log det Σ. A dense Σ is changed, to save copying it."""
+    if isinstance(covariance, tuple):  # Along the factors' eigenvectors, Σ is diagonal.
+        (along, along_axes), (across, across_axes) = map(np.linalg.eigh, covariance[:2])
+        rotated = along_axes.T @ columns.T.reshape(-1, len(along), len(across)) @ across_axes
+        variances = np.kron(along, across).clip(0) + covariance[2]
+        return _whiten(variances, rotated.reshape(-1, len(variances)).T)
+    if covariance.ndim == 1:
+        return columns / np.sqrt(covariance)[:, None], np.log(covariance).sum()
+    covariance[np.diag_indices(len(covariance))] += 1e-10 * covariance.max()
+    factor = np.linalg.cholesky(covariance)
+    return linalg.solve_triangular(factor, columns, lower=True), 2 * np.log(np.diag(factor)).sum()
 
 
 def _remedy(answer: xr.DataTree) -> str:
@@ -210,7 +242,7 @@ def _remedy(answer: xr.DataTree) -> str:
     return "Take more draws"
 
 
-def _cover(
+def cover(
     log_density: Callable[[np.ndarray], float], start: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Evenly scattered points from a Student-t around the mode, and its log density at each."""

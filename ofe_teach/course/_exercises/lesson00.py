@@ -1,16 +1,15 @@
 """Start here."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from ofe_teach import sampling, simulate, svc
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 _ENDS = [0.025, 0.975]
-# A rate, and the prices of the crop and of the input.
-_CASES = [(50.0, 7.0, 0.5), (80.0, 5.0, 0.3)]
 
 
 def exercise_1(answer: Any) -> str:
@@ -37,24 +36,20 @@ def exercise_2(answer: Any) -> str:
     return "Only the ratio of the two prices matters to the choice of rate."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "The interval is wide in kilograms. What does the regret say that this costs?",
-        "b": "The top of the interval is as likely to be wrong as the bottom, and nitrogen that "
-        "the crop does not use is paid for all the same.",
-        "c": "A wide interval with a small regret means a flat profit curve: many rates are "
-        "nearly as good as the best.",
-        "d": "The regret is the most that perfect knowledge could earn here. Compare it with the "
-        "cost of the tests.",
-    }
-    return choose(answer, "c", replies)
+exercise_3 = choice(
+    right="c",
+    a="The interval is wide in kilograms. What does the regret say that this costs?",
+    b="The top of the interval is as likely to be wrong as the bottom, and nitrogen that "
+    "the crop does not use is paid for all the same.",
+    c="A wide interval with a small regret means a flat profit curve: many rates are "
+    "nearly as good as the best.",
+    d="The regret is the most that perfect knowledge could earn here. Compare it with the "
+    "cost of the tests.",
+)
 
 
 def exercise_a(answer: Any) -> str:
-    fit = _made_up_fit()
-    for rate, crop_price, input_price in _CASES:
-        without, with_rate = _incomes(fit, rate, crop_price)
-        cost = input_price * rate
+    for result, without, with_rate, cost in _tries(answer):
         extra = with_rate - without - cost
         mistakes = {
             "That is the chance that the yield rises at all. The gain must also cover the cost "
@@ -76,16 +71,12 @@ def exercise_a(answer: Any) -> str:
             "In each draw, ask whether the gain in yield sells for more than the nitrogen costs. "
             "Then average over `chain` and `draw`."
         )
-        result = call(answer, fit, rate, crop_price, input_price)
         expect(result, (extra > 0).mean(axis=0), mistakes, otherwise)
     return "Any question about the field can be answered so: ask it of every draw, and count."
 
 
 def exercise_b(answer: Any) -> str:
-    fit = _made_up_fit()
-    for rate, crop_price, input_price in _CASES:
-        without, with_rate = _incomes(fit, rate, crop_price)
-        cost = input_price * rate
+    for result, without, with_rate, cost in _tries(answer):
         extra = with_rate - without - cost
         right = np.quantile(extra.mean(axis=1), _ENDS)
         mistakes = {
@@ -101,7 +92,7 @@ def exercise_b(answer: Any) -> str:
             ),
         }
         otherwise = "Find the field's average extra profit in each draw, then its two quantiles."
-        expect(call(answer, fit, rate, crop_price, input_price), right, mistakes, otherwise)
+        expect(result, right, mistakes, otherwise)
     return "Try it on this lesson's `fit`, at 60 kg/ha. Does the interval include zero?"
 
 
@@ -123,8 +114,11 @@ def _made_up_fit() -> svc.Fit:
     )
 
 
-def _incomes(fit: svc.Fit, rate: float, crop_price: float) -> tuple[np.ndarray, np.ndarray]:
-    """What the crop sells for without nitrogen and with it, each as (draw, cell)."""
-    income = crop_price * fit.expected_yield([0, rate]).to_numpy()
-    pooled = income.reshape(-1, *income.shape[2:])
-    return pooled[..., 0], pooled[..., 1]
+def _tries(answer: Any) -> Iterator[tuple[Any, np.ndarray, np.ndarray, float]]:
+    """The reader's result, income without and with nitrogen as (draw, cell), and its cost."""
+    fit = _made_up_fit()
+    for rate, crop_price, input_price in [(50.0, 7.0, 0.5), (80.0, 5.0, 0.3)]:
+        income = crop_price * fit.expected_yield([0, rate]).to_numpy()
+        without, with_rate = np.moveaxis(np.concatenate(income), -1, 0)
+        result = call(answer, fit, rate, crop_price, input_price)
+        yield result, without, with_rate, input_price * rate

@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import stats
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
 from ofe_teach.course._exercises._posteriors import load
 
 _ANALYSES = ["Cells", "Cells, hill removed", "Strips"]
@@ -64,16 +63,15 @@ def exercise_3(answer: Any) -> str:
     return "Try it on `trial.to_grid(data['residual'])` at lags 1 to 12."
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "That gives four times the rows, on the same ground, in the same 18 strips. Whatever "
-        "made a whole strip lucky is still there.",
-        "b": "Longer strips meet more kinds of soil, which helps a map. But a quirk of one pass "
-        "of the machinery runs the whole length, and there are still 18 passes.",
-        "c": "The rate is assigned to a strip, so more strips are more replicates, and a fresh "
-        "order stops a rate from always having the same neighbours.",
-    }
-    return choose(answer, "c", replies)
+exercise_4 = choice(
+    right="c",
+    a="That gives four times the rows, on the same ground, in the same 18 strips. Whatever "
+    "made a whole strip lucky is still there.",
+    b="Longer strips meet more kinds of soil, which helps a map. But a quirk of one pass "
+    "of the machinery runs the whole length, and there are still 18 passes.",
+    c="The rate is assigned to a strip, so more strips are more replicates, and a fresh "
+    "order stops a rate from always having the same neighbours.",
+)
 
 
 def exercise_a(answer: Any) -> str:

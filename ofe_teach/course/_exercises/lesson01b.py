@@ -7,8 +7,7 @@ import pandas as pd
 from scipy import special, stats
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import expect
+from ofe_teach.course._exercises import Hint, expect
 from ofe_teach.course._exercises._posteriors import (
     Estimate,
     Reference,

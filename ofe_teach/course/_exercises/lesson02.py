@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
 from ofe_teach.course._exercises._posteriors import (
     draws,
     expect_posterior,
@@ -58,29 +57,27 @@ def exercise_2(answer: Any) -> str:
     return "Scaling `omega` by a constant changes nothing: only its pattern moves the estimates."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "The two have different fixed effects, so REML scores them on different residuals. "
-        "Merely changing the units of `row` could change the verdict.",
-        "b": "The yields and the fixed effects are the same, so both fits score the same "
-        "residuals, and differ only in Ω.",
-        "c": "Making variety random takes it out of X. The two likelihoods are then of different "
-        "residuals: 168 of them in one fit, and 223 in the other.",
-    }
-    return choose(answer, "b", replies)
+exercise_3 = choice(
+    right="b",
+    a="The two have different fixed effects, so REML scores them on different residuals. "
+    "Merely changing the units of `row` could change the verdict.",
+    b="The yields and the fixed effects are the same, so both fits score the same "
+    "residuals, and differ only in Ω.",
+    c="Making variety random takes it out of X. The two likelihoods are then of different "
+    "residuals: 168 of them in one fit, and 223 in the other.",
+)
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "An interval that includes zero does not show that a difference is zero. See how "
-        "large a difference the intervals also include.",
-        "b": "Separate curves take each zone's luck at face value. With three strips at each "
-        "rate, some zones would look different even if none were.",
-        "c": "Smaller cells measure the same 18 strips again. They add no replicates.",
-        "d": "Partial pooling already weighs each zone's evidence against the noise, and its "
-        "intervals say how much remains unknown.",
-    }
-    return choose(answer, "d", replies)
+exercise_4 = choice(
+    right="d",
+    a="An interval that includes zero does not show that a difference is zero. See how "
+    "large a difference the intervals also include.",
+    b="Separate curves take each zone's luck at face value. With three strips at each "
+    "rate, some zones would look different even if none were.",
+    c="Smaller cells measure the same 18 strips again. They add no replicates.",
+    d="Partial pooling already weighs each zone's evidence against the noise, and its "
+    "intervals say how much remains unknown.",
+)
 
 
 def exercise_a(answer: Any) -> str:

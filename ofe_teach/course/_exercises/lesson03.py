@@ -3,11 +3,10 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
+from scipy import stats
 
 from ofe_teach import datasets, kronecker
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
 from ofe_teach.course._exercises._posteriors import (
     Estimate,
     draws,
@@ -85,16 +84,15 @@ def exercise_3(answer: Any) -> str:
     return "With `kronecker.ar1_log_det` for each factor, no matrix is needed at all."
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "Both formulas have mean zero and the same variance in every cell, so both pass.",
-        "b": "The shortcut puts about 79% there. Test the shape of a distribution as well as its "
-        "mean and covariance.",
-        "c": "The two covariance matrices are exactly equal. More draws only confirm it.",
-        "d": "A sampler can converge perfectly on the wrong model. R-hat does not know which "
-        "model you meant.",
-    }
-    return choose(answer, "b", replies)
+exercise_4 = choice(
+    right="b",
+    a="Both formulas have mean zero and the same variance in every cell, so both pass.",
+    b="The shortcut puts about 79% there. Test the shape of a distribution as well as its "
+    "mean and covariance.",
+    c="The two covariance matrices are exactly equal. More draws only confirm it.",
+    d="A sampler can converge perfectly on the wrong model. R-hat does not know which "
+    "model you meant.",
+)
 
 
 def exercise_a(answer: Any) -> str:
@@ -137,30 +135,14 @@ def exercise_a(answer: Any) -> str:
 
 
 def _field_posterior(yields: np.ndarray, rates: np.ndarray, noise: bool = True) -> Estimate:
-    """The slope, and the correlation on each axis, of a line plus an AR1 × AR1 field.
+    """The slope, and the correlation on each axis, of a line plus an AR1 × AR1 field."""
 
-    θ holds the logits of the two correlations, then the log SDs of the field and of the noise.
-    """
-    rows, cols = yields.shape
+    def covariance(rho_along: float, rho_across: float, sd: float, sd_noise: float) -> tuple:
+        along, across = map(kronecker.ar1_correlation, (rho_along, rho_across), yields.shape)
+        return sd**2 * along, across, noise * sd_noise**2
 
-    def whiten(theta: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        values_a, vectors_a = np.linalg.eigh(kronecker.ar1_correlation(expit(theta[0]), rows))
-        values_b, vectors_b = np.linalg.eigh(kronecker.ar1_correlation(expit(theta[1]), cols))
-        variances = np.exp(2 * theta[2]) * np.outer(values_a, values_b)
-        variances += noise * np.exp(2 * theta[3])
-        rotated = vectors_a.T @ columns.T.reshape(-1, rows, cols) @ vectors_b
-        white = rotated / np.sqrt(variances)
-        return white.reshape(-1, yields.size).T, np.log(variances).sum()
-
-    def log_prior(theta: np.ndarray) -> float:
-        rho = expit(theta[:2])
-        log_sd = theta[2:]
-        return np.sum(2 * np.log(rho * (1 - rho))) + np.sum(log_sd - np.exp(2 * log_sd) / 200)
-
+    priors = [stats.beta(2, 2)] * 2 + [stats.halfnorm(scale=10)] * 2
     terms = np.column_stack([np.ones(rates.size), rates.ravel()])
-    fit = linear_posterior(
-        yields, terms, [100, 0], [30, 0.1], whiten, log_prior, [0, 0, 1, 1], lambda t: expit(t[:2])
-    )
-    return Estimate(
-        np.append(fit.b.mean[1], fit.parameters.mean), np.append(fit.b.sd[1], fit.parameters.sd)
-    )
+    fit = linear_posterior(yields, terms, [100, 0], [30, 0.1], covariance, priors)
+    rho = fit.parameters[:2]
+    return Estimate(np.append(fit.b.mean[1], rho.mean), np.append(fit.b.sd[1], rho.sd))

@@ -2,13 +2,12 @@
 
 from typing import Any
 
-import arviz as az
 import numpy as np
 import pandas as pd
 from scipy import special, stats
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
+from ofe_teach.course._exercises import Hint
 from ofe_teach.course._exercises._posteriors import (
     Estimate,
     agrees,
@@ -19,6 +18,8 @@ from ofe_teach.course._exercises._posteriors import (
     mixed_posterior,
     names,
     same,
+    unmixed,
+    weighted,
 )
 
 
@@ -38,12 +39,10 @@ def exercise_a(answer: Any) -> str:
         )
     if (chains[..., 1] < 0).any():
         raise Hint("`spread`, the second unknown, went below zero. Return `-np.inf` there.")
-    r_hat = az.rhat(chains, chain_axis=0, draw_axis=1).max()
-    ess = az.ess(chains, chain_axis=0, draw_axis=1).min()
-    if not (r_hat <= 1.05 and ess >= 100):
+    if trouble := unmixed(chains):
         accepted = (np.diff(chains[..., 0]) != 0).mean()
         raise Hint(
-            f"R-hat is {r_hat:.2f} and ESS {ess:.0f}, with {accepted:.0%} of proposals accepted. "
+            f"{trouble}, with {accepted:.0%} of proposals accepted. "
             f"Try a {'larger' if accepted > 0.35 else 'smaller'} step."
         )
 
@@ -59,8 +58,7 @@ def exercise_a(answer: Any) -> str:
         )
         points = np.stack(np.meshgrid(averages, spreads, indexing="ij"), axis=-1).reshape(-1, 2)
         chances = special.softmax(log_density.ravel() + stats.norm.logpdf(points, 0, 10).sum(1))
-        mean = chances @ points
-        return Estimate(mean, np.sqrt(chances @ (points - mean) ** 2))
+        return weighted(points, chances)
 
     spread = spreads[:, None]
     mistakes = {

@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy import linalg, special, stats
+from scipy import stats
 from scipy.spatial.distance import cdist
 
 from ofe_teach import datasets, kronecker
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
 from ofe_teach.course._exercises._posteriors import (
     Estimate,
     Reference,
@@ -18,12 +17,12 @@ from ofe_teach.course._exercises._posteriors import (
     draws,
     expect_posterior,
     fitted_to,
+    in_threes,
     linear_posterior,
     load,
     names,
     same,
 )
-from ofe_teach.fields import Trial
 
 
 def exercise_1(answer: Any) -> str:
@@ -55,33 +54,31 @@ def exercise_2(answer: Any) -> str:
     return "Splitting V like this lets each part have a prior that one can reason about."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "Divergences mark a region that the sampler cannot enter. A longer run misses it too.",
-        "b": "With one noisy yield a group, the data are weak, and that is where the centred form "
-        "has its funnel. The non-centred form is the same model without it.",
-        "c": "The draws that remain still avoid the neck of the funnel, so σ stays too large.",
-        "d": "That would silence the warning by changing the model: it rules out the small σ that "
-        "the data allow.",
-    }
-    return choose(answer, "b", replies)
+exercise_3 = choice(
+    right="b",
+    a="Divergences mark a region that the sampler cannot enter. A longer run misses it too.",
+    b="With one noisy yield a group, the data are weak, and that is where the centred form "
+    "has its funnel. The non-centred form is the same model without it.",
+    c="The draws that remain still avoid the neck of the funnel, so σ stays too large.",
+    d="That would silence the warning by changing the model: it rules out the small σ that "
+    "the data allow.",
+)
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "The sign changes when the priors do, so it is not something that the harvest showed.",
-        "b": "Agreement with the paper shows that we fitted the same model, priors included. "
-        "What happened to the curve when only the priors changed?",
-        "c": "That claims too much. Look at the curve for the low ground, with either prior.",
-        "d": "Both fits converged, and each is right about its own model. They differ because "
-        "their priors do.",
-    }
-    return choose(answer, "a", replies)
+exercise_4 = choice(
+    right="a",
+    a="The sign changes when the priors do, so it is not something that the harvest showed.",
+    b="Agreement with the paper shows that we fitted the same model, priors included. "
+    "What happened to the curve when only the priors changed?",
+    c="That claims too much. Look at the curve for the low ground, with either prior.",
+    d="Both fits converged, and each is right about its own model. They differ because "
+    "their priors do.",
+)
 
 
 def exercise_a(answer: Any) -> str:
     values = draws(answer, "b_bright")
-    patches = _patches(load(datasets.las_rosas_paper_grid))
+    patches = in_threes(load(datasets.las_rosas_paper_grid))
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the yields of the 558 patches, with `observed=y`.")
     terms = _terms(patches["rate"])
@@ -112,7 +109,7 @@ def exercise_a(answer: Any) -> str:
 
 
 def exercise_b(answer: Any) -> str:
-    patches = _patches(load(datasets.las_rosas_paper_grid))
+    patches = in_threes(load(datasets.las_rosas_paper_grid))
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the yields of the 558 patches, with `observed=y`.")
     ceiling = draws(answer, "b", 2)[:, 1]
@@ -146,35 +143,28 @@ def exercise_b(answer: Any) -> str:
 
 
 def exercise_c(answer: Any) -> str:
-    patches = _patches(load(datasets.las_rosas, 1999))
+    patches = in_threes(load(datasets.las_rosas, 1999))
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the patches of 1999, with `observed=old['crop_yield']`.")
     slope = draws(answer, "slope", 4)
     zone, zones = pd.factorize(patches["zone"].astype(str), sort=True)
-    rates = _patches(load(datasets.las_rosas_paper_grid))["rate"]
+    rates = in_threes(load(datasets.las_rosas_paper_grid))["rate"]
     s = ((patches["rate"] - rates.mean()) / rates.std(ddof=0)).to_numpy()
     terms = np.column_stack([np.eye(4)[zone] * s[:, None], np.ones(len(s)), s**2 - 1])
     distance = np.sqrt(5) * cdist(patches[["x", "y"]], patches[["x", "y"]])
     same_strip = same(patches["col"])
 
     def slopes(field: bool = True, streaks: bool = True) -> Estimate:
-        def whiten(logs: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, float]:
-            sd, sd_strip, sd_noise, length = np.exp(logs)
+        def covariance(sd: float, sd_strip: float, sd_noise: float, length: float) -> np.ndarray:
             far = distance / length
             total = field * sd**2 * (1 + far + far**2 / 3) * np.exp(-far)
-            total += streaks * sd_strip**2 * same_strip + (sd_noise**2 + 1e-6) * np.eye(len(s))
-            factor = np.linalg.cholesky(total + 1e-10 * total.max() * np.eye(len(s)))
-            white = linalg.solve_triangular(factor, columns, lower=True)
-            return white, 2 * np.log(np.diag(factor)).sum()
-
-        def log_prior(logs: np.ndarray) -> float:
-            half_normals = np.sum(logs[:3] - (np.exp(logs[:3]) / [20, 2, 5]) ** 2 / 2)
-            return half_normals - ((logs[3] - np.log(80)) / 0.4) ** 2 / 2
+            total += streaks * sd_strip**2 * same_strip
+            total[np.diag_indices(len(s))] += sd_noise**2 + 1e-6
+            return total
 
         mean, sd = [3] * 4 + [80, -0.8], [2] * 4 + [20, 0.8]
-        start = np.log([6, 1, 3, 80])
-        yields = patches["crop_yield"]
-        return linear_posterior(yields, terms, mean, sd, whiten, log_prior, start).b[:4]
+        priors = [*(stats.halfnorm(scale=k) for k in (20, 2, 5)), stats.lognorm(0.4, scale=80)]
+        return linear_posterior(patches["crop_yield"], terms, mean, sd, covariance, priors).b[:4]
 
     mistakes = {
         "These slopes are too sure of themselves. Give each strip an effect of its own.": (
@@ -194,13 +184,6 @@ def exercise_c(answer: Any) -> str:
     return f"The chance that the Hilltop had the steepest slope in 1999 is {steepest:.0%}."
 
 
-def _patches(trial: Trial) -> pd.DataFrame:
-    """The trial with each three cells along a strip averaged, in the order of ``ravel``."""
-    rules = dict.fromkeys(["x", "y", "crop_yield", "rate", "brightness"], "mean")
-    in_threes = trial.data.groupby([trial.data["row"] // 3, "col"])
-    return in_threes.agg(rules | {"zone": "first"}).reset_index()
-
-
 def _terms(rate: pd.Series) -> np.ndarray:
     s = stats.zscore(rate.to_numpy())
     return np.column_stack([np.ones(len(s)), s, s**2 - 1])
@@ -216,22 +199,12 @@ def _strip_posterior(
 ) -> Reference:
     """The posterior of the lesson's step 3, with an independent field for each varying term."""
     rows, strips = patches["row"].nunique(), patches["col"].nunique()
-    half_normal_scales = np.array([*scales, 5])
 
-    def whiten(theta: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        sd, rho = np.exp(theta[:-2]), special.expit(theta[-2:])
-        scaled = varying[:strips] * sd[:-1]
-        along, along_axes = np.linalg.eigh(kronecker.ar1_correlation(rho[0], rows))
-        across, across_axes = np.linalg.eigh(
-            kronecker.ar1_correlation(rho[1], strips) * (scaled @ scaled.T)
-        )
-        variance = np.outer(along, across).clip(0) + sd[-1] ** 2
-        rotated = along_axes.T @ columns.T.reshape(-1, rows, strips) @ across_axes
-        return (rotated / np.sqrt(variance)).reshape(-1, rows * strips).T, np.log(variance).sum()
+    def covariance(*parameters: float) -> tuple:
+        *sd, sd_noise, rho_along, rho_across = parameters
+        scaled = varying[:strips] * sd
+        along, across = map(kronecker.ar1_correlation, (rho_along, rho_across), (rows, strips))
+        return along, across * (scaled @ scaled.T), sd_noise**2
 
-    def log_prior(theta: np.ndarray) -> float:
-        half_normals = theta[:-2] - (np.exp(theta[:-2]) / half_normal_scales) ** 2 / 2
-        return half_normals.sum() + stats.logistic.logpdf(theta[-2:]).sum()
-
-    start = [*np.log(half_normal_scales / 2), 1.5, 2.5]
-    return linear_posterior(patches["crop_yield"], fixed, b_mean, b_sd, whiten, log_prior, start)
+    priors = [stats.halfnorm(scale=scale) for scale in (*scales, 5)] + [stats.uniform()] * 2
+    return linear_posterior(patches["crop_yield"], fixed, b_mean, b_sd, covariance, priors)

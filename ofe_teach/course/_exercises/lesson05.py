@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import _posteriors, call, choose, expect
+from ofe_teach.course._exercises import Hint, _posteriors, call, choice, expect
 from ofe_teach.course._exercises._posteriors import Estimate, Reference
 
 # Wide enough for other reasonable priors, and for Student-t errors in place of normal ones.
@@ -48,25 +48,22 @@ def exercise_2(answer: Any) -> str:
     return "A hump in the PIT histogram shows up here as coverage above the level."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "What rate did a hidden cell's neighbours along the strip get?",
-        "b": "That asks about new ground, with no yields nearby at any rate. Our ground was in "
-        "the trial.",
-        "c": "A good k says that LOO was computed accurately, not that it asks your question.",
-        "d": "The model then sees the ground on both sides, but only at other rates.",
-    }
-    return choose(answer, "d", replies)
+exercise_3 = choice(
+    right="d",
+    a="What rate did a hidden cell's neighbours along the strip get?",
+    b="That asks about new ground, with no yields nearby at any rate. Our ground was in the trial.",
+    c="A good k says that LOO was computed accurately, not that it asks your question.",
+    d="The model then sees the ground on both sides, but only at other rates.",
+)
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "The checks are not votes. Which of them judge the model on yields it has not seen?",
-        "b": "Each cell is fitted mostly by its own yield: a close fit that predicts little.",
-        "c": "Wild yields spoil k in a few cells. Here it is most of them.",
-        "d": "The chains agree. A high k in most cells comes from the model, not from the sampler.",
-    }
-    return choose(answer, "b", replies)
+exercise_4 = choice(
+    right="b",
+    a="The checks are not votes. Which of them judge the model on yields it has not seen?",
+    b="Each cell is fitted mostly by its own yield: a close fit that predicts little.",
+    c="Wild yields spoil k in a few cells. Here it is most of them.",
+    d="The chains agree. A high k in most cells comes from the model, not from the sampler.",
+)
 
 
 def exercise_a(answer: Any) -> str:
@@ -142,24 +139,19 @@ def exercise_b(answer: Any) -> str:
     return "The model had to reach beyond the rates that it saw. See how its errors differ by zone."
 
 
-def exercise_c(answer: Any) -> str:
-    replies = {
-        "a": "The model would see other strips of that very field, in that very season.",
-        "b": "The model would learn the hidden trial's season from the other farms. Who has "
-        "harvested next season's trials?",
-        "c": "The model then knows the farm from its other years, and nothing of the season.",
-        "d": "That tests advice to a farm that has just joined, in a season already seen.",
-    }
-    return choose(answer, "c", replies)
+exercise_c = choice(
+    right="c",
+    a="The model would see other strips of that very field, in that very season.",
+    b="The model would learn the hidden trial's season from the other farms. Who has "
+    "harvested next season's trials?",
+    c="The model then knows the farm from its other years, and nothing of the season.",
+    d="That tests advice to a farm that has just joined, in a season already seen.",
+)
 
 
 def _patches() -> pd.DataFrame:
-    """The lesson's patches: three cells of a strip, averaged."""
-    cells = _posteriors.load(datasets.las_rosas_paper_grid).data
-    rules = {"crop_yield": "mean", "rate": "first", "zone": "first"}
-    patches = cells.groupby(["col", cells["row"] // 3]).agg(rules).reset_index()
-    rate = patches["rate"]
-    return patches.assign(s=(rate - rate.mean()) / rate.std(ddof=0))
+    patches = _posteriors.in_threes(_posteriors.load(datasets.las_rosas_paper_grid))
+    return patches.assign(s=stats.zscore(patches["rate"].to_numpy()))
 
 
 def _terms(patches: pd.DataFrame, curves: np.ndarray, levels: pd.Series) -> np.ndarray:
@@ -170,19 +162,6 @@ def _terms(patches: pd.DataFrame, curves: np.ndarray, levels: pd.Series) -> np.n
 
 def _band_posterior(patches: pd.DataFrame, curves: np.ndarray, levels: pd.Series) -> Reference:
     counts = [curves.shape[1], curves.shape[1], levels.nunique()]
-
-    def whiten(log_sigma: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        return columns / np.exp(log_sigma[0]), 2 * len(columns) * log_sigma[0]
-
-    def log_prior(log_sigma: np.ndarray) -> float:
-        return log_sigma[0] - (np.exp(log_sigma[0]) / 20) ** 2 / 2
-
-    return _posteriors.linear_posterior(
-        patches["crop_yield"],
-        _terms(patches, curves, levels),
-        np.repeat([0, 0, 75], counts),
-        np.repeat([5, 2, 30], counts),
-        whiten,
-        log_prior,
-        [np.log(5)],
-    )
+    mean, sd = np.repeat([0, 0, 75], counts), np.repeat([5, 2, 30], counts)
+    terms, noise = _terms(patches, curves, levels), [(np.ones(len(patches)), 20)]
+    return _posteriors.mixed_posterior(patches["crop_yield"], terms, mean, sd, noise)

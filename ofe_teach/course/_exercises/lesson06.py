@@ -8,8 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import _posteriors, call, choose, expect
+from ofe_teach.course._exercises import Hint, _posteriors, call, choice, expect
 
 # The curves differ most at a low rate, where no strip holds them together.
 _JUDGED_RATES = (10, 50, 120)
@@ -56,31 +55,29 @@ def exercise_2(answer: Any) -> str:
     return "Work out the quantity in each draw and summarise last, and correlations come for free."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "The same yields chose the rates and scored them, so every lucky plot counts as a "
-        "success. A field with no response at all would show a gain.",
-        "b": "Smaller patches have noisier means, and more noise gives more luck to select. "
-        "The claim would grow, and the real gain need not.",
-        "c": "Luck in the strips that chose the rates does not carry over to the others. "
-        "Another season would be a sterner test still.",
-        "d": "Zero is as unproved as 25. The claim is too high by an amount that is not known.",
-    }
-    return choose(answer, "c", replies)
+exercise_3 = choice(
+    right="c",
+    a="The same yields chose the rates and scored them, so every lucky plot counts as a "
+    "success. A field with no response at all would show a gain.",
+    b="Smaller patches have noisier means, and more noise gives more luck to select. "
+    "The claim would grow, and the real gain need not.",
+    c="Luck in the strips that chose the rates does not carry over to the others. "
+    "Another season would be a sterner test still.",
+    d="Zero is as unproved as 25. The claim is too high by an amount that is not known.",
+)
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "That chance is of any gain at all, before the fee, in a season that was already "
-        "over. How large was the gain, and did a plan keep it in another year?",
-        "b": "The fee is above what the map was expected to gain even in its own season, and the "
-        "one test in another season found no gain to rely on.",
-        "c": "Those dollars are the gain over no nitrogen, and a uniform rate earns part of them "
-        "without a fee. Compare the plan with the best alternative.",
-        "d": "Two seasons of one field cannot show that, and at other prices or on other ground "
-        "the sum comes out differently.",
-    }
-    return choose(answer, "b", replies)
+exercise_4 = choice(
+    right="b",
+    a="That chance is of any gain at all, before the fee, in a season that was already "
+    "over. How large was the gain, and did a plan keep it in another year?",
+    b="The fee is above what the map was expected to gain even in its own season, and the "
+    "one test in another season found no gain to rely on.",
+    c="Those dollars are the gain over no nitrogen, and a uniform rate earns part of them "
+    "without a fee. Compare the plan with the best alternative.",
+    d="Two seasons of one field cannot show that, and at other prices or on other ground "
+    "the sum comes out differently.",
+)
 
 
 def exercise_a(answer: Any) -> str:
@@ -164,15 +161,14 @@ def exercise_b(answer: Any) -> str:
     return "This is the expected value of perfect information. No trial can be worth more."
 
 
-def exercise_c(answer: Any) -> str:
-    replies = {
-        "a": "That advantage is over a uniform rate. Is a uniform rate the best that this "
-        "farmer can do without the contractor?",
-        "b": "Most of that profit can be had without a map. The fee buys only what the map adds to "
-        "the best thing that the farmer could do for nothing.",
-        "c": "An interval that includes zero is no reason to refuse: a choice goes by expected "
-        "profit. What, exactly, would the fee buy?",
-        "d": "The fee buys only what the map adds to the best free alternative, and over two "
-        "lines of pegs that is well under a dollar.",
-    }
-    return choose(answer, "d", replies)
+exercise_c = choice(
+    right="d",
+    a="That advantage is over a uniform rate. Is a uniform rate the best that this "
+    "farmer can do without the contractor?",
+    b="Most of that profit can be had without a map. The fee buys only what the map adds to "
+    "the best thing that the farmer could do for nothing.",
+    c="An interval that includes zero is no reason to refuse: a choice goes by expected "
+    "profit. What, exactly, would the fee buy?",
+    d="The fee buys only what the map adds to the best free alternative, and over two "
+    "lines of pegs that is well under a dollar.",
+)

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import linalg, stats
 from scipy.spatial.distance import cdist
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
 from ofe_teach.course._exercises._posteriors import (
     Estimate,
     Reference,
     draws,
     expect_posterior,
     fitted_to,
+    in_threes,
     linear_posterior,
     load,
     same,
@@ -48,14 +48,13 @@ def exercise_1(answer: Any) -> str:
     return "A zero in row `i` is a cell that adds nothing once the others are known."
 
 
-def exercise_2(answer: Any) -> str:
-    replies = {
-        "a": "One 0.8 is a regression weight and the other is a correlation. See the curve above.",
-        "b": "A graph knows nothing of size. What correlation does this ρ give to two neighbours?",
-        "c": "σ scales the whole covariance matrix, and leaves every correlation as it was.",
-        "d": "A CAR needs a ρ very near 1 to describe a smooth field of small cells.",
-    }
-    return choose(answer, "d", replies)
+exercise_2 = choice(
+    right="d",
+    a="One 0.8 is a regression weight and the other is a correlation. See the curve above.",
+    b="A graph knows nothing of size. What correlation does this ρ give to two neighbours?",
+    c="σ scales the whole covariance matrix, and leaves every correlation as it was.",
+    d="A CAR needs a ρ very near 1 to describe a smooth field of small cells.",
+)
 
 
 def exercise_3(answer: Any) -> str:
@@ -76,15 +75,13 @@ def exercise_3(answer: Any) -> str:
     return "Each new ρ now costs one pass over the cells."
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "With few, unevenly spaced points, distance is what matters, and dense is cheap.",
-        "b": "Its nearest neighbours are 2 m away for one core and 80 m for another. Would a CAR "
-        "know?",
-        "c": "Its σ still belongs to one graph, which ignores how far apart the cores are.",
-        "d": "Sorting does not make a lattice. AR1 × AR1 needs evenly spaced rows and columns.",
-    }
-    return choose(answer, "a", replies)
+exercise_4 = choice(
+    right="a",
+    a="With few, unevenly spaced points, distance is what matters, and dense is cheap.",
+    b="Its nearest neighbours are 2 m away for one core and 80 m for another. Would a CAR know?",
+    c="Its σ still belongs to one graph, which ignores how far apart the cores are.",
+    d="Sorting does not make a lattice. AR1 × AR1 needs evenly spaced rows and columns.",
+)
 
 
 def exercise_a(answer: Any) -> str:
@@ -141,11 +138,9 @@ def exercise_b(answer: Any) -> str:
 
 def _patches(answer: Any) -> pd.DataFrame:
     """The lesson's patches, once the answer is known to be fitted to the seen ones."""
-    cells = load(datasets.las_rosas, 1999).window(rows=range(35, 62)).data
-    in_threes = cells.assign(row=(cells["row"] - cells["row"].min()) // 3)
-    columns = ["x", "y", "crop_yield", "rate", "brightness"]
-    patches = in_threes.groupby(["row", "col"], as_index=False)[columns].mean()
-    patches["nitrogen"] = (patches["rate"] - cells["rate"].mean()) / 100
+    window = load(datasets.las_rosas, 1999).window(rows=range(35, 62))
+    patches = in_threes(window)
+    patches["nitrogen"] = (patches["rate"] - window.data["rate"].mean()) / 100
     patches["seen"] = (patches["row"] // 3 + patches["col"] // 3) % 2 == 0
     if not fitted_to(answer, patches.query("seen")["crop_yield"]):
         raise Hint("Fit the yields of the seen patches, with `observed=y[seen]`.")
@@ -157,10 +152,10 @@ def _coefficient(patches: pd.DataFrame, covariate: pd.Series, field: bool = True
     places = patches.query("seen")[["x", "y"]]
     distance = cdist(places, places)
 
-    def unit_field(log_ratio: float) -> np.ndarray:
-        return field * np.exp(-distance / (60 * np.exp(log_ratio)))
+    def unit_field(length: float) -> np.ndarray:
+        return field * np.exp(-distance / length)
 
-    return _posterior(patches, unit_field, lambda log_ratio: -(log_ratio**2) / 2, covariate).b[3]
+    return _posterior(patches, unit_field, stats.lognorm(1, scale=60), covariate).b[3]
 
 
 def _car_sigma(patches: pd.DataFrame, along: float, across: float) -> Estimate:
@@ -170,45 +165,31 @@ def _car_sigma(patches: pd.DataFrame, along: float, across: float) -> Estimate:
     eigenvalues, vectors = linalg.eigh(weights, np.diag(weights.sum(axis=1)))
     patterns = vectors[patches["seen"].to_numpy()]
 
-    def unit_field(logit: float) -> np.ndarray:
-        return patterns / (1 - special.expit(logit) * eigenvalues) @ patterns.T
+    def unit_field(rho: float) -> np.ndarray:
+        return patterns / (1 - rho * eigenvalues) @ patterns.T
 
-    def uniform(logit: float) -> float:
-        return special.log_expit(logit) + special.log_expit(-logit)
-
-    return _posterior(patches, unit_field, uniform).parameters[0]
+    return _posterior(patches, unit_field, stats.uniform()).parameters[0]
 
 
 def _posterior(
     patches: pd.DataFrame,
     unit_field: Callable[[float], np.ndarray],
-    field_prior: Callable[[float], float],
+    field_prior: Any,
     *covariates: pd.Series,
 ) -> Reference:
-    """Curve + field + strips + noise, where the field has σ and one more, unbounded, parameter."""
+    """Curve + field + strips + noise, where the field has σ and one more parameter."""
     seen = patches["seen"].to_numpy()
     nitrogen = patches["nitrogen"]
     squared = nitrogen**2 - (nitrogen**2).mean()
     terms = np.column_stack([np.ones(len(seen)), nitrogen, squared, *covariates])[seen]
     same_strip = same(patches["col"][seen])
-    identity = np.eye(len(terms))
 
-    def whiten(theta: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, float]:
-        sigma, sigma_strip, sigma_e = np.exp(theta[:3])
-        total = sigma**2 * unit_field(theta[3])
-        total += sigma_strip**2 * same_strip + sigma_e**2 * identity
-        factor = np.linalg.cholesky(total + 1e-10 * total.max() * identity)
-        white = linalg.solve_triangular(factor, columns, lower=True)
-        return white, 2 * np.log(np.diag(factor)).sum()
+    def covariance(sigma: float, sigma_strip: float, sigma_e: float, other: float) -> np.ndarray:
+        rest = sigma_strip**2 * same_strip + sigma_e**2 * np.eye(len(terms))
+        return sigma**2 * unit_field(other) + rest
 
-    def log_prior(theta: np.ndarray) -> float:
-        sigma, sigma_strip, sigma_e = np.exp(theta[:3])
-        half_normals = np.log(sigma * sigma_strip) - (sigma / 10) ** 2 / 2 - sigma_strip**2 / 8
-        gamma = 16 * np.log(sigma_e) - 8 * sigma_e  # mean 2 and SD 0.5
-        return half_normals + gamma + field_prior(theta[3])
-
+    noise_prior = stats.gamma(16, scale=1 / 8)  # mean 2 and SD 0.5
+    priors = [stats.halfnorm(scale=10), stats.halfnorm(scale=2), noise_prior, field_prior]
     b_mean = [60, 0, 0] + [0] * len(covariates)
     b_sd = [20, 20, 20] + [5] * len(covariates)
-    start = [np.log(5), 0, np.log(2), 1]
-    yields = patches["crop_yield"][seen]
-    return linear_posterior(yields, terms, b_mean, b_sd, whiten, log_prior, start)
+    return linear_posterior(patches["crop_yield"][seen], terms, b_mean, b_sd, covariance, priors)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -37,22 +37,20 @@ def exercise_2(answer: Any) -> str:
     return "A plateau that moves with the line leaves less doubt about the gap."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "No strip got 170 kg/ha. What in the data could tell 170 from 250?",
-        "b": "It says a good deal: yield there went on rising through the tested rates.",
-        "c": "The data give the plateau a floor there, and the prior does the rest.",
-        "d": "More draws describe the same posterior more exactly. They do not narrow it.",
-    }
-    return choose(answer, "c", replies)
+exercise_3 = choice(
+    right="c",
+    a="No strip got 170 kg/ha. What in the data could tell 170 from 250?",
+    b="It says a good deal: yield there went on rising through the tested rates.",
+    c="The data give the plateau a floor there, and the prior does the rest.",
+    d="More draws describe the same posterior more exactly. They do not narrow it.",
+)
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "Look at the two histograms. Curves that pass through the same points can have "
-        "different slopes.",
-        "b": "A choice of model matters as far as it changes the profit.",
-        "c": "That is a fair reason to prefer it, but these yields do not confirm it.",
-        "d": "Both show a clear rise in yield. They differ over how it levels off.",
-    }
-    return choose(answer, "b", replies)
+exercise_4 = choice(
+    right="b",
+    a="Look at the two histograms. Curves that pass through the same points can have "
+    "different slopes.",
+    b="A choice of model matters as far as it changes the profit.",
+    c="That is a fair reason to prefer it, but these yields do not confirm it.",
+    d="Both show a clear rise in yield. They differ over how it levels off.",
+)

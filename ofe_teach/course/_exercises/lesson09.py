@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -46,12 +46,11 @@ def exercise_2(answer: Any) -> str:
     return "In general the count is the rank of `Q`: the number of sites less the number of pieces."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "Those readings come ten to a core. Look again at the correlations between layers.",
-        "b": "Only moving the crop can tell its effect from that of the ground.",
-        "c": "That pins down how much drier these two strips are. Would it say why?",
-        "d": "Canola would have the same strips again. If they were simply drier ground, what "
-        "would a third year show?",
-    }
-    return choose(answer, "b", replies)
+exercise_3 = choice(
+    right="b",
+    a="Those readings come ten to a core. Look again at the correlations between layers.",
+    b="Only moving the crop can tell its effect from that of the ground.",
+    c="That pins down how much drier these two strips are. Would it say why?",
+    d="Canola would have the same strips again. If they were simply drier ground, what "
+    "would a third year show?",
+)

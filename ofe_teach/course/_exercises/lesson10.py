@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -43,22 +43,19 @@ def exercise_2(answer: Any) -> str:
     return "One determinant has replaced an integral over every unknown."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "That treats the walk's SD as known, and five years say little about it.",
-        "b": "That cuts off the tails of the SDs' posterior, and they shape the interval's ends.",
-        "c": "Given the SDs, a model with normal errors has an exactly normal field.",
-        "d": "It is often close, but a few points on a shell cannot match the grid exactly.",
-    }
-    return choose(answer, "c", replies)
+exercise_3 = choice(
+    right="c",
+    a="That treats the walk's SD as known, and five years say little about it.",
+    b="That cuts off the tails of the SDs' posterior, and they shape the interval's ends.",
+    c="Given the SDs, a model with normal errors has an exactly normal field.",
+    d="It is often close, but a few points on a shell cannot match the grid exactly.",
+)
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "Only a method that does not share the approximation can measure its error.",
-        "b": "Each trap has its own unknown, and nearly all of those rest on a single zero.",
-        "c": "The answers will settle, but every point of the grid uses the same inner "
-        "approximation.",
-        "d": "That can reveal a second peak. It cannot show whether the one peak is normal.",
-    }
-    return choose(answer, "a", replies)
+exercise_4 = choice(
+    right="a",
+    a="Only a method that does not share the approximation can measure its error.",
+    b="Each trap has its own unknown, and nearly all of those rest on a single zero.",
+    c="The answers will settle, but every point of the grid uses the same inner approximation.",
+    d="That can reveal a second peak. It cannot show whether the one peak is normal.",
+)

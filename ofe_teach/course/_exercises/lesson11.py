@@ -8,7 +8,7 @@ import pandas as pd
 import shapely
 
 from ofe_teach import datasets, regional
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -45,17 +45,16 @@ def exercise_2(answer: Any) -> str:
     return "`regional.score` does the same, for the model and for each baseline."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "That score was given each hidden season's weather, and later years too. In March "
-        "the buyer has neither.",
-        "b": "An end-of-season estimate has the season's weather. It will exist in October.",
-        "c": "Leaving out the worst year describes a world without droughts, and those are when "
-        "the buyer's contract is at risk.",
-        "d": "It is the only score earned with what is known in March. Six test years make it a "
-        "rough figure, so give the buyer the 2012 miss as well.",
-    }
-    return choose(answer, "d", replies)
+exercise_3 = choice(
+    right="d",
+    a="That score was given each hidden season's weather, and later years too. In March "
+    "the buyer has neither.",
+    b="An end-of-season estimate has the season's weather. It will exist in October.",
+    c="Leaving out the worst year describes a world without droughts, and those are when "
+    "the buyer's contract is at risk.",
+    d="It is the only score earned with what is known in March. Six test years make it a "
+    "rough figure, so give the buyer the 2012 miss as well.",
+)
 
 
 def exercise_4(answer: Any) -> str:

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import special, stats
 
 from ofe_teach import datasets
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, as_numbers, call, choice, expect
 from ofe_teach.course._exercises._posteriors import (
     Estimate,
-    _cover,
     agrees,
+    cover,
     draws,
     expect_posterior,
     load,
+    weighted,
 )
 from ofe_teach.fields import Trial
 
@@ -36,16 +36,15 @@ def exercise_1(answer: Any) -> str:
     return "This kernel ignores distant yields altogether, so a narrow one can miss a rate."
 
 
-def exercise_2(answer: Any) -> str:
-    replies = {
-        "a": "AICc guards the fitted yields, each at the rate it was given. Does it ever ask what "
-        "another rate would have yielded?",
-        "b": "They may well agree, for they share a blind spot: a hidden cell is predicted from "
-        "its own strip, at its own rate.",
-        "c": "A response is a comparison between strips, so the kernel must reach across them.",
-        "d": "A bisquare of 8 m is narrower still. From the middle of a strip it sees one rate.",
-    }
-    return choose(answer, "c", replies)
+exercise_2 = choice(
+    right="c",
+    a="AICc guards the fitted yields, each at the rate it was given. Does it ever ask what "
+    "another rate would have yielded?",
+    b="They may well agree, for they share a blind spot: a hidden cell is predicted from "
+    "its own strip, at its own rate.",
+    c="A response is a comparison between strips, so the kernel must reach across them.",
+    d="A bisquare of 8 m is narrower still. From the middle of a strip it sees one rate.",
+)
 
 
 def exercise_3(answer: Any) -> str:
@@ -67,21 +66,20 @@ def exercise_3(answer: Any) -> str:
     return "A narrower kernel makes more separate tests, and each must clear a higher bar."
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "The cells of a field are not independent: they share one truth and much of their "
-        "data. How many fields were there?",
-        "b": "A narrow interval is a virtue only if it holds the truth. Look at the coverage.",
-        "c": "That is a fair worry about two of the fields. Where did the other four come from?",
-        "d": "It says what was found and on how many fields, and claims no more.",
-    }
-    return choose(answer, "d", replies)
+exercise_4 = choice(
+    right="d",
+    a="The cells of a field are not independent: they share one truth and much of their "
+    "data. How many fields were there?",
+    b="A narrow interval is a virtue only if it holds the truth. Look at the coverage.",
+    c="That is a fair worry about two of the fields. Where did the other four come from?",
+    d="It says what was found and on how many fields, and claims no more.",
+)
 
 
 def exercise_a(answer: Any) -> str:
     trial = load(datasets.las_rosas, 2001)
     count = len(trial.data)
-    gain = _numbers(answer, "Return the gains themselves, as an array of numbers.")
+    gain = as_numbers(answer, "Return the gains themselves, as an array of numbers.").squeeze()
     if gain.shape != (count,):
         raise Hint(
             f"Return one gain for each of the {count:,} cells, not shape {gain.shape}. "
@@ -144,7 +142,7 @@ def exercise_b(answer: Any) -> str:
 
 def exercise_c(answer: Any) -> str:
     wanted = "Return the six rates 0, 40, 80, 120, 160 and 200, once each, in your order."
-    order = _numbers(answer, wanted)
+    order = as_numbers(answer, wanted).squeeze()
     if order.shape != (6,) or sorted(order) != sorted(_ORDER):
         raise Hint(wanted)
     found = _false_response(order)
@@ -157,13 +155,6 @@ def exercise_c(answer: Any) -> str:
     raise Hint(
         f"{score}, and the aim is under {target:.2f}. Score every order, and take the least."
     )
-
-
-def _numbers(answer: Any, hint: str) -> np.ndarray:
-    try:
-        return np.asarray(answer, dtype=float).squeeze()
-    except (TypeError, ValueError):
-        raise Hint(hint) from None
 
 
 def _weights(trial: Trial, row: int, col: int) -> np.ndarray:
@@ -181,8 +172,8 @@ def _tilted_gains(trial: Trial, tilts: list[int]) -> np.ndarray:
     for centre in xy:
         offset = (xy - centre) / _BANDWIDTH
         columns = np.column_stack([terms, offset[:, tilts]])
-        weighted = columns.T * np.exp(-0.5 * (offset**2).sum(axis=1))
-        beta = np.linalg.solve(weighted @ columns, weighted @ crop_yield)
+        near = columns.T * np.exp(-0.5 * (offset**2).sum(axis=1))
+        beta = np.linalg.solve(near @ columns, near @ crop_yield)
         gains.append(beta[1] + beta[2])
     return np.array(gains)
 
@@ -200,13 +191,12 @@ def _local_posterior(trial: Trial, weights: np.ndarray, nu: float) -> Estimate:
         return weights[near] @ each + theta[3]
 
     start = np.array([np.average(crop_yield, weights=weights[near]), 0, 0, 2])
-    # `_cover` expects unknowns whose SDs are about 1 or less, so work in units of 5 quintal/ha.
+    # `cover` expects unknowns whose SDs are about 1 or less, so work in units of 5 quintal/ha.
     units = np.array([5, 5, 5, 1])
-    points, log_proposal = _cover(lambda theta: log_density(units * theta), start / units)
+    points, log_proposal = cover(lambda theta: log_density(units * theta), start / units)
     points = units * points
     share = special.softmax(np.array([log_density(theta) for theta in points]) - log_proposal)
-    mean = share @ points
-    return Estimate(mean, np.sqrt(share @ (points - mean) ** 2))
+    return weighted(points, share)
 
 
 def _false_response(order: np.ndarray) -> float:
@@ -215,6 +205,6 @@ def _false_response(order: np.ndarray) -> float:
     terms = np.vander(np.tile(order, 3) / 100, 3, increasing=True)
     spreads = []
     for centre in strip:
-        weighted = terms.T * np.exp(-0.5 * ((strip - centre) / 3) ** 2)  # 30 m is three strips
-        spreads.append(np.std(terms[:6] @ np.linalg.solve(weighted @ terms, weighted @ strip)))
+        near = terms.T * np.exp(-0.5 * ((strip - centre) / 3) ** 2)  # 30 m is three strips
+        spreads.append(np.std(terms[:6] @ np.linalg.solve(near @ terms, near @ strip)))
     return float(np.mean(spreads))

@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 
 from ofe_teach import covariance, design
-from ofe_teach.course._check import Hint
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -72,14 +71,13 @@ def exercise_3(answer: Any) -> str:
     return "With 15 plots of each of four rates, that is about 3 × 10³³ layouts."
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "The determinant scores three field-wide averages. She wants a map, and for that the "
-        "simulation found the chequerboard no worse.",
-        "b": "Strips gave the worst local rates here. They are for a spreader that cannot change "
-        "its rate on the move, and hers can.",
-        "c": "More random layouts only climb the same criterion, and more slowly than exchange.",
-        "d": "It needs no guess at the covariances, and its local rates were at least as good. "
-        "Keep the search for fields or replications that no simple pattern fits.",
-    }
-    return choose(answer, "d", replies)
+exercise_4 = choice(
+    right="d",
+    a="The determinant scores three field-wide averages. She wants a map, and for that the "
+    "simulation found the chequerboard no worse.",
+    b="Strips gave the worst local rates here. They are for a spreader that cannot change "
+    "its rate on the move, and hers can.",
+    c="More random layouts only climb the same criterion, and more slowly than exchange.",
+    d="It needs no guess at the covariances, and its local rates were at least as good. "
+    "Keep the search for fields or replications that no simple pattern fits.",
+)

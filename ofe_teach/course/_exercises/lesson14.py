@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -49,14 +49,13 @@ def exercise_2(answer: Any) -> str:
     return "However many draws you take from the prior, the search has only these few cases."
 
 
-def exercise_3(answer: Any) -> str:
-    replies = {
-        "a": "No arrangement helps if the join lies above 150: every plot is then on the line, and "
-        "the determinant is zero for them all.",
-        "b": "If the join could be anywhere up to 180, a rate must lie beyond that. Choose the "
-        "rates to cover the prior first, and only then arrange them.",
-        "c": "That makes the numbers look well, and leaves the trial as blind as before if the "
-        "join is at 170. A prior should say what you believe.",
-        "d": "More plots on the line fix its slope better, but say nothing about where it stops.",
-    }
-    return choose(answer, "b", replies)
+exercise_3 = choice(
+    right="b",
+    a="No arrangement helps if the join lies above 150: every plot is then on the line, and "
+    "the determinant is zero for them all.",
+    b="If the join could be anywhere up to 180, a rate must lie beyond that. Choose the "
+    "rates to cover the prior first, and only then arrange them.",
+    c="That makes the numbers look well, and leaves the trial as blind as before if the "
+    "join is at 170. A prior should say what you believe.",
+    d="More plots on the line fix its slope better, but say nothing about where it stops.",
+)

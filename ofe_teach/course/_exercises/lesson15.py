@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach.course._exercises import call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -56,15 +56,14 @@ def exercise_3(answer: Any) -> str:
     return "Thirty antithetic farms are fifteen observations."
 
 
-def exercise_4(answer: Any) -> str:
-    replies = {
-        "a": "The essay's large gain comes from leaving a rate of 300, and this grower is not "
-        "there. The essay never simulated a good first guess.",
-        "b": "That design won for a farmer whose usual rate was so wasteful that almost any trial "
-        "plot earned more. For this grower, trial plots cost money.",
-        "c": "Our farms had the very model that the farmer assumed, and one guess at the "
-        "uncertainty. That is too little to settle it for every field.",
-        "d": "What a trial is worth depends on what would have been done without it, and on how "
-        "wrong that might be.",
-    }
-    return choose(answer, "d", replies)
+exercise_4 = choice(
+    right="d",
+    a="The essay's large gain comes from leaving a rate of 300, and this grower is not "
+    "there. The essay never simulated a good first guess.",
+    b="That design won for a farmer whose usual rate was so wasteful that almost any trial "
+    "plot earned more. For this grower, trial plots cost money.",
+    c="Our farms had the very model that the farmer assumed, and one guess at the "
+    "uncertainty. That is too little to settle it for every field.",
+    d="What a trial is worth depends on what would have been done without it, and on how "
+    "wrong that might be.",
+)
