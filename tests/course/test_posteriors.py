@@ -8,6 +8,7 @@ import pytest
 from ofe_teach import sampling
 from ofe_teach.course._check import Hint
 from ofe_teach.course._exercises import _posteriors as judge
+from ofe_teach.course._exercises import _reference
 
 
 def test_the_reference_agrees_with_nuts():
@@ -22,8 +23,8 @@ def test_the_reference_agrees_with_nuts():
         pm.Normal("y", b[0] + b[1] * x + effect[group], sd[1], observed=y)
     idata = sampling.sample(model, draws=4000, target_accept=0.95, warn=False)
 
-    parts = [(judge.same(group), 2), (np.eye(24), 3)]
-    exact = judge.mixed_posterior(y, np.column_stack([x**0, x]), [2, 0], [2, 0.5], parts)
+    parts = [(_reference.same(group), 2), (np.eye(24), 3)]
+    exact = _reference.mixed_posterior(y, np.column_stack([x**0, x]), [2, 0], [2, 0.5], parts)
     assert judge.agrees(judge.draws(idata, "b", 2), exact.b, 0.08, 1.08)
     assert judge.agrees(judge.draws(idata, "sd", 2), exact.parameters, 0.08, 1.08)
     assert judge.agrees(judge.draws(idata, "total"), exact.combination([1, 1]), 0.08, 1.08)
@@ -61,7 +62,7 @@ def test_the_remedy_for_bad_chains_depends_on_divergences(diverged, remedy):
 
 
 def test_a_posterior_must_have_the_right_place_and_width():
-    right, wide = judge.Estimate(0, 1), {"Too wide": lambda: judge.Estimate(0, 2)}
+    right, wide = _reference.Estimate(0, 1), {"Too wide": lambda: _reference.Estimate(0, 2)}
     judge.expect_posterior(NOISE.ravel(), right, wide, "Other")
     for wrong, hint in [(2 * NOISE, "Too wide"), (NOISE / 2, "Other"), (NOISE + 1, "Other")]:
         with pytest.raises(Hint, match=hint):

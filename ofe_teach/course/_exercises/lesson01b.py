@@ -8,15 +8,8 @@ from scipy import special, stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, expect
-from ofe_teach.course._exercises._posteriors import (
-    Estimate,
-    Reference,
-    draws,
-    expect_posterior,
-    fitted_to,
-    load,
-    mixed_posterior,
-)
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load
+from ofe_teach.course._exercises._reference import Estimate, Reference, mixed_posterior
 
 
 def exercise_a(answer: Any) -> str:

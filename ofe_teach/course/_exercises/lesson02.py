@@ -7,15 +7,8 @@ import pandas as pd
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import (
-    draws,
-    expect_posterior,
-    fitted_to,
-    load,
-    mixed_posterior,
-    names,
-    same,
-)
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load, names
+from ofe_teach.course._exercises._reference import mixed_posterior, same
 
 # The reader chooses the priors, so a posterior may sit a little further from ours than usual.
 _SHIFT = 0.75

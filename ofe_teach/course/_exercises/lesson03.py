@@ -7,15 +7,8 @@ from scipy import stats
 
 from ofe_teach import datasets, kronecker
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import (
-    Estimate,
-    draws,
-    expect_posterior,
-    fitted_to,
-    linear_posterior,
-    load,
-    names,
-)
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load, names
+from ofe_teach.course._exercises._reference import Estimate, linear_posterior
 
 # Wide enough for any reasonable priors on the correlations.
 _SHIFT = 0.75

@@ -9,18 +9,15 @@ from scipy import special, stats
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint
 from ofe_teach.course._exercises._posteriors import (
-    Estimate,
     agrees,
     draws,
     expect_posterior,
     fitted_to,
     load,
-    mixed_posterior,
     names,
-    same,
     unmixed,
-    weighted,
 )
+from ofe_teach.course._exercises._reference import Estimate, mixed_posterior, same, weighted
 
 
 def _trials() -> pd.DataFrame:

@@ -11,18 +11,15 @@ from scipy.spatial.distance import cdist
 from ofe_teach import datasets, kronecker
 from ofe_teach.course._exercises import Hint, call, choice, expect
 from ofe_teach.course._exercises._posteriors import (
-    Estimate,
-    Reference,
     agrees,
     draws,
     expect_posterior,
     fitted_to,
     in_threes,
-    linear_posterior,
     load,
     names,
-    same,
 )
+from ofe_teach.course._exercises._reference import Estimate, Reference, linear_posterior, same
 
 
 def exercise_1(answer: Any) -> str:

@@ -8,8 +8,9 @@ import pandas as pd
 from scipy import stats
 
 from ofe_teach import datasets
-from ofe_teach.course._exercises import Hint, _posteriors, call, choice, expect
-from ofe_teach.course._exercises._posteriors import Estimate, Reference
+from ofe_teach.course._exercises import Hint, call, choice, expect
+from ofe_teach.course._exercises._posteriors import agrees, draws, fitted_to, in_threes, load, names
+from ofe_teach.course._exercises._reference import Estimate, Reference, mixed_posterior
 
 # Wide enough for other reasonable priors, and for Student-t errors in place of normal ones.
 _SHIFT = 1.0
@@ -68,20 +69,20 @@ exercise_4 = choice(
 
 def exercise_a(answer: Any) -> str:
     patches = _patches()
-    if not _posteriors.fitted_to(answer, patches["crop_yield"]):
+    if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the yields of all the patches: `az.compare` needs the same data in both.")
     zones = pd.get_dummies(patches["zone"], dtype=float).to_numpy()
     count = zones.shape[1]
     for name in ("slope", "bend"):
-        if name in _posteriors.names(answer) and answer["posterior"][name].ndim == 2:
+        if name in names(answer) and answer["posterior"][name].ndim == 2:
             raise Hint(f"All the zones still share one `{name}`. Give it `dims='zone'`.")
-    slope = _posteriors.draws(answer, "slope", count)
-    bend = _posteriors.draws(answer, "bend", count)
+    slope = draws(answer, "slope", count)
+    bend = draws(answer, "bend", count)
 
     def matches(reference: Reference) -> bool:
         # The reader may number the zones in any order.
         return any(
-            _posteriors.agrees(
+            agrees(
                 np.hstack([slope[:, order], bend[:, order]]),
                 reference.b[: 2 * count],
                 _SHIFT,
@@ -106,16 +107,16 @@ def exercise_b(answer: Any) -> str:
     patches = _patches()
     seen = patches[patches["rate"] > 0]
     hidden = patches[patches["rate"] == 0]
-    if _posteriors.fitted_to(answer, patches["crop_yield"]):
+    if fitted_to(answer, patches["crop_yield"]):
         raise Hint("This fit has seen the unfertilised strips. Refit it without them.")
-    if not _posteriors.fitted_to(answer, seen["crop_yield"]):
+    if not fitted_to(answer, seen["crop_yield"]):
         raise Hint("Fit every patch whose rate is above zero, and no others.")
     if "predictions" not in answer.children:
         raise Hint(
             "There are no predictions here. Call `pm.sample_posterior_predictive` with "
             "`predictions=True` and `extend_inferencedata=True`."
         )
-    _posteriors.draws(answer, "slope")
+    draws(answer, "slope")
     if "crop_yield" not in answer["predictions"]:
         raise Hint("Name the yields `crop_yield`, as `band_model` does, and predict them.")
     predicted = answer["predictions"]["crop_yield"].transpose("chain", "draw", ...).to_numpy()
@@ -131,7 +132,7 @@ def exercise_b(answer: Any) -> str:
     mean = reference.combination(terms.mean(axis=0))
     noise = reference.parameters.mean[0] / np.sqrt(len(hidden))
     right = Estimate(mean.mean, np.hypot(mean.sd, noise))
-    if not _posteriors.agrees(predicted.mean(axis=1), right, _SHIFT, _SPREAD):
+    if not agrees(predicted.mean(axis=1), right, _SHIFT, _SPREAD):
         raise Hint(
             "These are not the band model's predictions at a rate of zero. Keep its wide priors, "
             "and the column `s` as it was worked out for the whole trial."
@@ -150,7 +151,7 @@ exercise_c = choice(
 
 
 def _patches() -> pd.DataFrame:
-    patches = _posteriors.in_threes(_posteriors.load(datasets.las_rosas_paper_grid))
+    patches = in_threes(load(datasets.las_rosas_paper_grid))
     return patches.assign(s=stats.zscore(patches["rate"].to_numpy()))
 
 
@@ -164,4 +165,4 @@ def _band_posterior(patches: pd.DataFrame, curves: np.ndarray, levels: pd.Series
     counts = [curves.shape[1], curves.shape[1], levels.nunique()]
     mean, sd = np.repeat([0, 0, 75], counts), np.repeat([5, 2, 30], counts)
     terms, noise = _terms(patches, curves, levels), [(np.ones(len(patches)), 20)]
-    return _posteriors.mixed_posterior(patches["crop_yield"], terms, mean, sd, noise)
+    return mixed_posterior(patches["crop_yield"], terms, mean, sd, noise)

@@ -8,7 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from ofe_teach import datasets
-from ofe_teach.course._exercises import Hint, _posteriors, call, choice, expect
+from ofe_teach.course._exercises import Hint, call, choice, expect
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load, names
+from ofe_teach.course._exercises._reference import Estimate, mixed_posterior
 
 # The curves differ most at a low rate, where no strip holds them together.
 _JUDGED_RATES = (10, 50, 120)
@@ -81,13 +83,13 @@ exercise_4 = choice(
 
 
 def exercise_a(answer: Any) -> str:
-    cells = _posteriors.load(datasets.las_rosas, 2001).data
+    cells = load(datasets.las_rosas, 2001).data
     pieces = cells.groupby(["zone", "block", "rate"], as_index=False)["crop_yield"].mean()
-    if not _posteriors.fitted_to(answer, pieces["crop_yield"]):
+    if not fitted_to(answer, pieces["crop_yield"]):
         raise Hint(f"Fit the {len(pieces)} mean yields in `pieces`, as they are.")
     gains, rates = _gains(answer, list(pieces["zone"].cat.categories))
 
-    def reference(*powers: float, blocks: bool = True) -> Callable[[], _posteriors.Estimate]:
+    def reference(*powers: float, blocks: bool = True) -> Callable[[], Estimate]:
         return lambda: _expected_gains(pieces, rates, powers, blocks)
 
     mistakes = {
@@ -104,13 +106,13 @@ def exercise_a(answer: Any) -> str:
         "are wide."
     )
     right = reference(0.5, 1)()
-    _posteriors.expect_posterior(gains, right, mistakes, otherwise, shift=0.75, spread=1.35)
+    expect_posterior(gains, right, mistakes, otherwise, shift=0.75, spread=1.35)
     return "Now set its rates and its worth beside the quadratic's. Which has moved more?"
 
 
 def _gains(answer: Any, zones: list[str]) -> tuple[np.ndarray, np.ndarray]:
     """Draws of every zone's gain at the rates nearest to those judged, and those rates."""
-    gain = answer["posterior"]["gain"] if "gain" in _posteriors.names(answer) else None
+    gain = answer["posterior"]["gain"] if "gain" in names(answer) else None
     if gain is None or set(gain.dims) != {"chain", "draw", "zone", "rate"}:
         raise Hint('Keep `pm.Deterministic("gain", ..., dims=("zone", "rate"))` in the model.')
     if set(gain["zone"].to_numpy()) != set(zones):
@@ -119,12 +121,12 @@ def _gains(answer: Any, zones: list[str]) -> tuple[np.ndarray, np.ndarray]:
     gain = gain.transpose("chain", "draw", "zone", "rate")
     part = xr.DataTree.from_dict({"posterior": gain.to_dataset()})
     size = len(zones) * len(_JUDGED_RATES)
-    return _posteriors.draws(part, "gain", size), gain["rate"].to_numpy()
+    return draws(part, "gain", size), gain["rate"].to_numpy()
 
 
 def _expected_gains(
     pieces: pd.DataFrame, rates: np.ndarray, powers: tuple[float, ...], blocks: bool
-) -> _posteriors.Estimate:
+) -> Estimate:
     """The posterior of those gains, if each zone's curve is a sum of these powers of the rate."""
     zone = pd.get_dummies(pieces["zone"]).to_numpy(float)
     groups = pieces.groupby(["zone", "block"] if blocks else ["zone"]).ngroup()
@@ -132,7 +134,7 @@ def _expected_gains(
     curve = (pieces[["rate"]].to_numpy() / 100) ** np.array(powers)
     curves = (zone[:, :, None] * curve[:, None, :]).reshape(len(pieces), -1)
     counts = [levels.shape[1], curves.shape[1]]
-    posterior = _posteriors.mixed_posterior(
+    posterior = mixed_posterior(
         pieces["crop_yield"],
         np.hstack([levels, curves]),
         b_mean=np.repeat([80, 0], counts),

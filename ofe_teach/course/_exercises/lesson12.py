@@ -7,15 +7,8 @@ from scipy import special, stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, as_numbers, call, choice, expect
-from ofe_teach.course._exercises._posteriors import (
-    Estimate,
-    agrees,
-    cover,
-    draws,
-    expect_posterior,
-    load,
-    weighted,
-)
+from ofe_teach.course._exercises._posteriors import agrees, draws, expect_posterior, load
+from ofe_teach.course._exercises._reference import Estimate, cover, weighted
 from ofe_teach.fields import Trial
 
 _BANDWIDTH = 20.0
