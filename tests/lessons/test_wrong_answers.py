@@ -1,16 +1,14 @@
 """A likely mistake for every exercise, and a word from the hint that it should get."""
 
 import re
-import runpy
-from pathlib import Path
 
 import pytest
 
 from ofe_teach import check
 from ofe_teach.course import _lessons
+from tests.helpers.lessons import variants
 
-FILES = sorted(Path(__file__).parent.glob("mistakes/lesson*.py"))
-MISTAKES = [mistake for file in FILES for mistake in runpy.run_path(str(file)).get("MISTAKES", [])]
+MISTAKES = [mistake for lesson in _lessons.find() for mistake in variants(lesson, "MISTAKES")]
 
 
 @pytest.mark.parametrize(("exercise", "answer", "hint"), MISTAKES, ids=[m[0] for m in MISTAKES])
