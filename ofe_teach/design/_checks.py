@@ -1,6 +1,5 @@
 """What every design function asks of its numbers."""
 
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -26,9 +25,3 @@ def flat(values: Any, name: str) -> NDArray[np.float64]:
             f"{name} must be one flat list, not shape {numbers.shape}. Flatten a grid with ravel()."
         )
     return numbers
-
-
-def whole(value: Any, name: str, least: int) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)

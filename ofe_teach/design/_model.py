@@ -5,12 +5,12 @@ each of which may vary over the field.
 """
 
 from collections.abc import Sequence
-from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ofe_teach._checks import positive
 from ofe_teach.design._checks import finite
 
 Covariances = Sequence[ArrayLike | None] | NDArray[np.float64]
@@ -55,16 +55,15 @@ def make_model(
             f"There are {given} rates for {plots} plots. Give one rate for each row of the "
             "covariances, as np.repeat(levels, replicates) does, and flatten a grid with ravel()."
         )
-    if not isinstance(noise_variance, Real) or not 0 < float(noise_variance) < np.inf:
-        raise ValueError(f"noise_variance must be a positive number, not {noise_variance!r}.")
+    noise_variance = positive(noise_variance, "noise_variance")
     if (fewest := _count_distinct(rates).min()) < 3:
         raise ValueError(
             f"Three coefficients need at least 3 distinct rates, and a layout has {fewest}. "
             "Add another rate."
         )
     if join is None:
-        return Model(matrices, float(noise_variance), [None], np.ones(1))
-    return Model(matrices, float(noise_variance), *_cases(rates, finite(join, "join")))
+        return Model(matrices, noise_variance, [None], np.ones(1))
+    return Model(matrices, noise_variance, *_cases(rates, finite(join, "join")))
 
 
 def _count_distinct(rates: NDArray[np.float64]) -> NDArray[np.int64]:

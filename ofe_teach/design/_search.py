@@ -1,12 +1,12 @@
 """Search for the layout with the largest determinant, by annealed pairwise exchange."""
 
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
+from ofe_teach._checks import positive
 from ofe_teach._messages import ProgressLine
 from ofe_teach.design._checks import flat
 from ofe_teach.design._engine.exchange import NEGLIGIBLE, exchange, start
@@ -17,7 +17,6 @@ _MAX_PLOTS = 1_000
 _MAX_NUMBERS = 25_000_000  # In the state of the search, which is 4 n² for each case.
 _MOST_TRIES = 5_000_000
 _TRIES_A_STAGE = 100_000
-_QUIET_PLOTS = 40  # A smaller search is over before a progress line could be read.
 # Temperatures, as shares of the typical loss from one swap in a good layout.
 _HOT, _COLD = 0.15, 0.02
 
@@ -74,8 +73,7 @@ def optimise(
             f"There are {len(given):,} rates, and the limit is {_MAX_PLOTS:,} plots. Use larger "
             "plots (design.merge_cells), or lay out the field in parts."
         )
-    if not isinstance(effort, Real) or not 0 < float(effort) < np.inf:
-        raise ValueError(f"effort must be a positive number, not {effort!r}.")
+    effort = positive(effort, "effort")
     with threadpool_limits(1):
         model = make_model(given, covariances, noise_variance, join)
         if 4 * len(model.joins) * len(given) ** 2 > _MAX_NUMBERS:
@@ -83,7 +81,7 @@ def optimise(
                 f"The join points fall in {len(model.joins)} different places among the rates, "
                 f"too many for {len(given)} plots. Give fewer join points, or fewer distinct rates."
             )
-        return _search(given, model, float(effort), np.random.default_rng(seed))
+        return _search(given, model, effort, np.random.default_rng(seed))
 
 
 def _search(given: np.ndarray, model: Model, effort: float, rng: np.random.Generator) -> Layout:
@@ -94,13 +92,7 @@ def _search(given: np.ndarray, model: Model, effort: float, rng: np.random.Gener
     stages = max(1, round(tries / runs / max(_TRIES_A_STAGE, 2 * plots**2)))
     size = int(tries / runs / stages) + 1
     most_swaps = 600 * size // plots**2 + 1  # A swap costs O(n²), so a large field can afford few.
-    pairs, progress = np.column_stack(np.triu_indices(plots, 1)), ProgressLine()
-
-    def report(share: float) -> None:
-        if plots > _QUIET_PLOTS:
-            progress.show(f"Searching layouts of {plots} plots: {share:.0%}", last=share == 1)
-
-    report(0)
+    pairs, progress = np.column_stack(np.triu_indices(plots, 1)), ProgressLine(quiet=1)
     best, losses = _climb(rng.permutation(given), model, pairs, rng)
     if score(given, model) > best.log_det:
         best, losses = _climb(given, model, pairs, rng)
@@ -115,11 +107,12 @@ def _search(given: np.ndarray, model: Model, effort: float, rng: np.random.Gener
             thresholds = -temperature * rng.exponential(size=size)
             exchange(state, model, rng.choice(pairs, size), thresholds, most_swaps)
             rates = state.rates
-            report((run * stages + stage + 1) / (runs * stages + 1))
+            done = (run * stages + stage + 1) / (runs * stages + 1)
+            progress.show(f"Searching layouts of {plots} plots: {done:.0%}")
         found = _climb(rates, model, pairs, rng)[0]
         if found.log_det > best.log_det + NEGLIGIBLE:
             best = found
-    report(1)
+    progress.show(f"Searching layouts of {plots} plots: 100%", last=True)
     return best
 
 

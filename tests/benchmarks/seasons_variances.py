@@ -12,7 +12,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from ofe_teach.design import seasons
-from ofe_teach.design.seasons import _belief, _chain
+from ofe_teach.design.seasons import _belief
+from ofe_teach.design.seasons._engine import chain
 
 DESIGNS = {
     "The essay's 15 plots": seasons.Design((35, 130, 165, 230), (2, 3, 5, 5)),
@@ -41,7 +42,7 @@ def sample(belief, rng, tune=100, draws=400):
     """Gibbs steps for the variances, each after four sweeps of the package's chain."""
     rates, yields = belief.rates, belief.yields
     prior = _belief.prior_arrays(SETTING, belief.farmer, len(rates))
-    ways, row = _chain.directions(rates, True), np.repeat(range(100), np.diff(prior.starts))
+    ways, row = chain.directions(rates, True), np.repeat(range(100), np.diff(prior.starts))
     shared, local = (each[0, -1] for each in belief._draws)
     kept = []
     for _ in range(tune + draws):
@@ -58,8 +59,8 @@ def sample(belief, rng, tune=100, draws=400):
             precision=np.append(prior.precision[:3], [sigma_phi**-2, sigma_v**-2] * len(rates)),
             entries=tau * np.where(row == prior.columns, COUNTS[row], -RHOS[k]),
         )
-        records = _chain.Records(rates, yields, np.full(rates.shape, 0.5 / sigma_e**2))
-        (shared,), (local,) = _chain.run(shared, local, ways, records, prior, 0, 1, 4, rng)
+        records = chain.Records(rates, yields, np.full(rates.shape, 0.5 / sigma_e**2))
+        (shared,), (local,) = chain.run(shared, local, ways, records, prior, 0, 1, 4, rng)
         kept.append([*shared[:3], sigma_v, sigma_phi, sigma_e, tau, RHOS[k], *local])
     return np.array(kept[tune:])
 

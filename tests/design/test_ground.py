@@ -65,7 +65,7 @@ def test_a_layout_that_cannot_be_mapped_leaves_no_file(rates, field, message, tm
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"rows": 1}, "2 or more"),
+        ({"rows": 1}, "rows must be a whole number, at least 2"),
         ({"rows": 10**6}, "limit"),
         ({"plot_size": (60, -1)}, "positive"),
         ({"bearing": [0, 1]}, "one angle"),

@@ -7,7 +7,8 @@ from scipy import stats
 
 from ofe_teach import sampling
 from ofe_teach.design import seasons
-from ofe_teach.design.seasons import Design, Farmer, Setting, _advice, _belief, _chain
+from ofe_teach.design.seasons import Design, Farmer, Setting, _belief
+from ofe_teach.design.seasons._engine import advice, chain
 
 SMALL = Setting(rows=3, cols=4, years=2)
 INFORMED = Farmer(150, intercept=(105, 10), slope=(0.7, 0.1), plateau=(194, 10))
@@ -63,7 +64,7 @@ def test_the_advice_is_the_best_rate_on_a_grid(slope):
     d = (plateau - line) / 20
     mean = line * stats.norm.cdf(d) + plateau * stats.norm.sf(d) - 20 * stats.norm.pdf(d)
     best = grid[(4.5 * mean.mean(axis=0) - 0.45 * grid).argmax(axis=-1)]
-    assert _advice.best_rates(shared, local, Setting()) == pytest.approx(best, abs=0.4)
+    assert advice.best_rates(shared, local, Setting()) == pytest.approx(best, abs=0.4)
 
 
 def test_an_update_leaves_the_earlier_belief_as_it_was():
@@ -122,13 +123,13 @@ def test_alternating_sweeps_and_new_harvests_keeps_the_prior(searching):
     """If a sweep leaves the posterior unchanged, this chain's distribution is the prior."""
     setting, rng = Setting(rows=2, cols=2, years=2, sigma_e=12), np.random.default_rng(1)
     prior, rates = _belief.prior_arrays(setting, INFORMED, 2), rng.uniform(60, 200, (2, 4))
-    weights, ways = np.full((2, 4), 1 / (2 * 12**2)), _chain.directions(rates, searching)
+    weights, ways = np.full((2, 4), 1 / (2 * 12**2)), chain.directions(rates, searching)
     shared, local, states = prior.mean.copy(), np.zeros(4), []
     for _ in range(30_000):
         phi, v = shared[3::2, None], shared[4::2, None]
         mean = np.minimum(shared[0] + shared[1] * rates, shared[2] + local + v) + phi
-        records = _chain.Records(rates, rng.normal(mean, 12), weights)
-        (shared,), (local,) = _chain.run(shared, local, ways, records, prior, 1, 1, 1, rng)
+        records = chain.Records(rates, rng.normal(mean, 12), weights)
+        (shared,), (local,) = chain.run(shared, local, ways, records, prior, 1, 1, 1, rng)
         states.append([*shared, *local])
 
     states = np.array(states)

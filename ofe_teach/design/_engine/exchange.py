@@ -13,16 +13,13 @@ pivots. So trying a swap costs O(n), and making one, a rank-four update, costs O
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
+from ofe_teach._compile import fast
 from ofe_teach.design._model import Model, terms, yield_covariance
 
 NEGLIGIBLE = 1e-9  # A swap that changes less, as of two rates on the plateau, is not worth making.
-
-# Sums may be reordered, so that they vectorise, but a NaN must still fail every comparison.
-_compiled = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract"})
 
 
 class State(NamedTuple):
@@ -60,7 +57,7 @@ def exchange(
     return _exchange(*state, *fixed, pairs, thresholds, most_swaps)
 
 
-@_compiled
+@fast
 def _exchange(
     rates: np.ndarray,
     terms: np.ndarray,
@@ -97,7 +94,7 @@ def _exchange(
     return gains
 
 
-@_compiled
+@fast
 def _dot(first: np.ndarray, second: np.ndarray) -> float:
     total = 0.0
     for m in range(len(first)):
@@ -105,7 +102,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
     return total
 
 
-@_compiled
+@fast
 def _border(
     i: int,
     j: int,
@@ -148,7 +145,7 @@ def _border(
                 small[2 + side, 4 + m] += terms[k, other] * solved_terms[k, plot, m]
 
 
-@_compiled
+@fast
 def _eliminate(small: np.ndarray, information: np.ndarray, noise_variance: float) -> float:
     """Finish ``small``, reduce it to a triangle, and return the gain in log determinant."""
     small[2, 2] -= noise_variance
@@ -168,7 +165,7 @@ def _eliminate(small: np.ndarray, information: np.ndarray, noise_variance: float
     return np.log(small[4, 4] * small[5, 5] * small[6, 6] / before)
 
 
-@_compiled
+@fast
 def _swap(
     i: int,
     j: int,

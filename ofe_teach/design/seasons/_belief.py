@@ -8,12 +8,12 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ofe_teach import sampling
-from ofe_teach._messages import notify
-from ofe_teach.design._checks import whole
-from ofe_teach.design.seasons import _chain
-from ofe_teach.design.seasons._advice import best_rates
-from ofe_teach.design.seasons._chain import INTERCEPT, PLATEAU, PLATEAU_YEAR, SLOPE, YIELD_YEAR
-from ofe_teach.design.seasons._setting import Farmer, Setting, check_year, plot_rates, require
+from ofe_teach._checks import one_of, whole
+from ofe_teach._messages import ConvergenceWarning, notify
+from ofe_teach._results import to_idata
+from ofe_teach.design.seasons._engine import chain
+from ofe_teach.design.seasons._engine.advice import best_rates
+from ofe_teach.design.seasons._setting import Farmer, Setting, plot_rates, require
 
 _CHAINS = {"fast": 1, "full": 4}
 _SHARED = ["intercept", "slope", "plateau", "v", "phi"]
@@ -48,21 +48,17 @@ class Belief:
         """Draws of intercept, slope, plateau (the mean), plateaus (one a plot), v and phi."""
         if not len(self.rates):
             raise ValueError("There are no draws before the first harvest. Call update first.")
-        (shared, local), dims = self._draws, ("chain", "draw")
-        posterior = xr.Dataset(
-            {
-                "intercept": (dims, shared[..., INTERCEPT]),
-                "slope": (dims, shared[..., SLOPE]),
-                "plateau": (dims, shared[..., PLATEAU]),
-                "plateaus": ((*dims, "plot"), shared[..., [PLATEAU]] + local),
-                "v": ((*dims, "year"), shared[..., PLATEAU_YEAR::2]),
-                "phi": ((*dims, "year"), shared[..., YIELD_YEAR::2]),
-            },
-            {"year": 1 + np.arange(len(self.rates))},
-        )
-        # Slice sampling has no divergences.
-        stats = xr.Dataset({"diverging": (dims, np.zeros(shared.shape[:2], bool))})
-        return xr.DataTree.from_dict({"posterior": posterior, "sample_stats": stats})
+        shared, local = self._draws
+        draws = {
+            "intercept": shared[..., chain.INTERCEPT],
+            "slope": shared[..., chain.SLOPE],
+            "plateau": shared[..., chain.PLATEAU],
+            "plateaus": shared[..., [chain.PLATEAU]] + local,
+            "v": shared[..., chain.PLATEAU_YEAR :: 2],
+            "phi": shared[..., chain.YIELD_YEAR :: 2],
+        }
+        dims = {"plateaus": ["plot"], "v": ["year"], "phi": ["year"]}
+        return to_idata(draws, dims, {"year": 1 + np.arange(len(self.rates))})
 
     @cached_property
     def convergence(self) -> sampling.Convergence:
@@ -109,8 +105,7 @@ def first_belief(
     farmer = Farmer() if farmer is None else farmer
     require(setting, Setting, "setting")
     require(farmer, Farmer, "farmer")
-    if not isinstance(method, str) or method not in _CHAINS:
-        raise ValueError(f'method must be "fast" or "full", not {method!r}.')
+    one_of(method, "method", _CHAINS)
     advice = plot_rates(farmer.first_rate, setting, "The farmer's first_rate")
     nothing = np.empty((0, setting.size))
     seed = whole(seed, "seed", 0)
@@ -138,18 +133,18 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
     """
     require(belief, Belief, "belief")
     setting, year = belief.setting, len(belief.rates) + 1
-    check_year(year, setting)
+    whole(year, "year", 1, setting.years)
     rates = np.vstack([belief.rates, plot_rates(rates, setting)])
     yields = np.vstack([belief.yields, _plot_yields(yields, setting)])
     rng = np.random.default_rng([belief.seed, year, 1])
     seen = ~np.isnan(yields)
-    records = _chain.Records(rates, np.where(seen, yields, 0.0), seen / (2 * setting.sigma_e**2))
+    records = chain.Records(rates, np.where(seen, yields, 0.0), seen / (2 * setting.sigma_e**2))
     prior = prior_arrays(setting, belief.farmer, year)
 
     def run_on(state: _Draws, tune: int, draws: int, thin: int, searching: bool = True) -> _Draws:
-        ways = _chain.directions(records.rates, searching)
+        ways = chain.directions(records.rates, searching)
         runs = [
-            _chain.run(shared[-1], local[-1], ways, records, prior, tune, draws, thin, rng)
+            chain.run(shared[-1], local[-1], ways, records, prior, tune, draws, thin, rng)
             for shared, local in zip(*state, strict=True)
         ]
         return np.array([run[0] for run in runs]), np.array([run[1] for run in runs])
@@ -182,7 +177,7 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
             result = conclude(run_on(result._draws, 0, draws, thin))
     if warn and not result.convergence.converged:
         advice = "Do not rely on this advice: start again with another seed."
-        notify(f"Year {year}. {result.convergence}. {advice}", sampling.ConvergenceWarning)
+        notify(f"Year {year}. {result.convergence}. {advice}", ConvergenceWarning)
     return result
 
 
@@ -192,7 +187,7 @@ def _line_is_lost(state: _Draws) -> bool:
     The advice then hangs on the tail of the slope's posterior, and the chain may yet find a line
     that fits much better.
     """
-    slopes = state[0][..., SLOPE]
+    slopes = state[0][..., chain.SLOPE]
     return bool(slopes.std() > 0.2 * abs(slopes.mean()))
 
 
@@ -224,15 +219,15 @@ def _starting_points(
         intercepts = (yields - slopes * rates)[:, seen].max(axis=1, keepdims=True)
         shared = np.hstack([intercepts, slopes, np.full((chains, 1), yields[seen].mean())])
         local = np.zeros((chains, len(rates)))
-    v = (yields - local)[:, seen].mean(axis=1) - shared[:, PLATEAU]
+    v = (yields - local)[:, seen].mean(axis=1) - shared[:, chain.PLATEAU]
     return np.column_stack([shared, np.zeros(chains), v])[:, None], local[:, None]
 
 
 @lru_cache(maxsize=64)
-def prior_arrays(setting: Setting, farmer: Farmer, years: int) -> _chain.Prior:
+def prior_arrays(setting: Setting, farmer: Farmer, years: int) -> chain.Prior:
     year_effects = [(0, setting.sigma_phi), (0, setting.sigma_v)] * years
     mean, sd = np.transpose([farmer.intercept, farmer.slope, farmer.plateau, *year_effects])
     car = setting.precision()
     # With unsigned indices, Numba need not check for negative ones.
     starts, columns = car.indptr.astype(np.uint32), car.indices.astype(np.uint32)
-    return _chain.Prior(mean.copy(), 1 / sd**2, starts, columns, car.data)
+    return chain.Prior(mean.copy(), 1 / sd**2, starts, columns, car.data)

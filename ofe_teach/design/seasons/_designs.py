@@ -8,10 +8,11 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ofe_teach.design._checks import flat, whole
+from ofe_teach._checks import whole
+from ofe_teach.design._checks import flat
 from ofe_teach.design._maximin import maximin
 from ofe_teach.design.seasons._farms import Farm
-from ofe_teach.design.seasons._setting import Setting, check_year, number, plot_rates, require
+from ofe_teach.design.seasons._setting import Setting, number, plot_rates, require
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,7 @@ class Design:
         """The trial's rates on plots spread by maximin distance, and ``advice`` elsewhere."""
         require(farm, Farm, "farm")
         setting = farm.setting
-        check_year(year, setting)
+        whole(year, "year", 1, setting.years)
         check_fits(self, setting)
         rates = plot_rates(advice, setting, "advice")
         trial = np.repeat(self.rates, self.replication(year))

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike, NDArray
 from scipy.special import ndtr, ndtri
 
 from ofe_teach import covariance
-from ofe_teach.design._checks import whole
-from ofe_teach.design.seasons._setting import Farmer, Setting, check_year, plot_rates, require
+from ofe_teach._checks import whole
+from ofe_teach.design.seasons._setting import Farmer, Setting, plot_rates, require
 
 _Array = NDArray[np.float64]
 
@@ -43,7 +43,7 @@ class Farm:
 
     def harvest(self, rates: ArrayLike, year: int) -> _Array:
         """The yield of each plot at these rates. The first year is 1."""
-        check_year(year, self.setting)
+        whole(year, "year", 1, self.setting.years)
         line = self.intercept + self.slope * plot_rates(rates, self.setting)
         t = year - 1
         return np.minimum(line, self.plateaus + self.v[t]) + self.phi[t] + self.noise[t]

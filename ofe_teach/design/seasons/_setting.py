@@ -9,7 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach.design._checks import finite, whole
+from ofe_teach._checks import positive, whole
+from ofe_teach.design._checks import finite
 
 _MAX_PLOTS = 2500
 _MAX_YEARS = 30
@@ -59,16 +60,14 @@ class Setting:
     def __post_init__(self) -> None:
         if not 2 <= whole(self.rows, "rows", 1) * whole(self.cols, "cols", 1) <= _MAX_PLOTS:
             raise ValueError(f"A field needs 2 to {_MAX_PLOTS:,} plots, not {self.size:,}.")
-        if whole(self.years, "years", 1) > _MAX_YEARS:
-            raise ValueError(f"years must be at most {_MAX_YEARS}, not {self.years}.")
+        whole(self.years, "years", 1, _MAX_YEARS)
         for name in ("intercept", "slope", "plateau"):
             number(getattr(self, name), name)
         if not 0 <= number(self.rho, "rho") < 1:
             raise ValueError(f"rho must be at least 0 and below 1, not {self.rho!r}.")
         spreads = "tau", "sigma_v", "sigma_phi", "sigma_e"
         for name in (*spreads, "crop_price", "input_price", "max_rate"):
-            if number(getattr(self, name), name) <= 0:
-                raise ValueError(f"{name} must be above zero, not {getattr(self, name)!r}.")
+            positive(getattr(self, name), name)
 
     @property
     def size(self) -> int:
@@ -101,8 +100,7 @@ class Farmer:
     plateau: tuple[float, float] = (100.0, 50.0)
 
     def __post_init__(self) -> None:
-        if number(self.first_rate, "first_rate") < 0:
-            raise ValueError(f"first_rate must be zero or more, not {self.first_rate!r}.")
+        positive(self.first_rate, "first_rate", or_zero=True)
         for name in ("intercept", "slope", "plateau"):
             prior = finite(getattr(self, name), name)
             if prior.shape != (2,) or prior[1] <= 0:
@@ -125,11 +123,6 @@ def number(value: Any, name: str) -> float:
 def require(value: Any, kind: type, name: str) -> None:
     if not isinstance(value, kind):
         raise ValueError(f"{name} must be a seasons.{kind.__name__}, not {type(value).__name__}.")
-
-
-def check_year(year: int, setting: Setting) -> None:
-    if whole(year, "year", 1) > setting.years:
-        raise ValueError(f"year must run from 1 to {setting.years}, not {year}.")
 
 
 def plot_rates(rates: Any, setting: Setting, name: str = "rates") -> np.ndarray:

@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ofe_teach._messages import ProgressLine, notify
-from ofe_teach.design._checks import whole
+from ofe_teach._checks import one_of, whole
+from ofe_teach._messages import ConvergenceWarning, ProgressLine, notify
 from ofe_teach.design.seasons._belief import first_belief, update
 from ofe_teach.design.seasons._designs import Design, check_fits
 from ofe_teach.design.seasons._farms import Farm
 from ofe_teach.design.seasons._setting import Farmer, number, require
-from ofe_teach.sampling import ConvergenceWarning
 
 _RESULTS = ["profit", "realised", "rate_mse", "unconverged"]
 
@@ -49,17 +48,15 @@ class Study:
         if not 0 <= number(discount, "discount") < 1:
             raise ValueError(f"discount is a share, such as 0.05 for 5%, not {discount!r}.")
         profit = self.results["realised" if realised else "profit"]
-        if years is not None and whole(years, "years", 1) > profit.sizes["year"]:
-            raise ValueError(f"The study has only {profit.sizes['year']} years, not {years}.")
+        if years is not None:
+            whole(years, "years", 1, profit.sizes["year"])
         present = (profit / (1 + discount) ** profit["year"]).isel(year=slice(years))
         return self._by_farm(present.sum("year"))
 
     def in_year(self, year: int, result: str = "profit") -> pd.DataFrame:
         """One of the ``results`` in one year, laid out like ``npv``."""
-        if result not in self.results.data_vars:
-            raise ValueError(f"result must be one of {list(self.results)}, not {result!r}.")
-        if whole(year, "year", 1) > self.results.sizes["year"]:
-            raise ValueError(f"The study has only {self.results.sizes['year']} years, not {year}.")
+        one_of(result, "result", self.results.data_vars)
+        whole(year, "year", 1, self.results.sizes["year"])
         return self._by_farm(self.results[result].sel(year=year))
 
     def _by_farm(self, values: xr.DataArray) -> pd.DataFrame:

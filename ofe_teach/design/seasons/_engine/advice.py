@@ -3,7 +3,8 @@
 import numpy as np
 from scipy.special import ndtr
 
-from ofe_teach.design.seasons._chain import INTERCEPT, PLATEAU, SLOPE, compiled
+from ofe_teach._compile import fast
+from ofe_teach.design.seasons._engine.chain import INTERCEPT, PLATEAU, SLOPE
 from ofe_teach.design.seasons._setting import Setting
 
 # Looking up the normal CDF is ten times quicker than computing it, and is within 0.0006.
@@ -17,7 +18,7 @@ def best_rates(shared: np.ndarray, local: np.ndarray, setting: Setting) -> np.nd
     return _bisect(shared, local, float(setting.sigma_v), break_even, float(setting.max_rate))
 
 
-@compiled
+@fast
 def _bisect(
     shared: np.ndarray, local: np.ndarray, sigma_v: float, break_even: float, max_rate: float
 ) -> np.ndarray:

@@ -8,12 +8,9 @@ plot, and a slice step along each of a list of directions in ``shared``.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
-# nogil lets a ThreadPoolExecutor use several cores.
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-inlined = numba.njit(inline="always")
+from ofe_teach._compile import fast, inlined
 
 INTERCEPT, SLOPE, PLATEAU = 0, 1, 2
 YIELD_YEAR, PLATEAU_YEAR = 3, 4  # The first year's effects. Each later year's come two further on.
@@ -118,7 +115,7 @@ def _slide(
         shared[k] += distance * direction[k]
 
 
-@compiled
+@fast
 def _step_plots(
     shared: np.ndarray,
     local: np.ndarray,
@@ -163,7 +160,7 @@ def _step_plots(
         local[plot] += shift
 
 
-@compiled
+@fast
 def run(
     shared: np.ndarray,
     local: np.ndarray,
