@@ -1,6 +1,7 @@
 """Where to put the rates of the next trial: score a layout, search for a good one, and map it.
 
 A layout is one rate for each plot, in the order of the rows of the covariance matrices.
+Read ``design.model`` first: it states what makes one layout better than another.
 """
 
 from ofe_teach.design._classic import chequerboard, latin_squares, randomised, strips

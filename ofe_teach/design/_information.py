@@ -1,10 +1,14 @@
-"""How much a layout can tell us about the field-wide coefficients, computed the plain way."""
+"""How much a layout can tell us about the field-wide coefficients."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ofe_teach.design import model
 from ofe_teach.design._checks import finite, flat
-from ofe_teach.design._model import Covariances, Model, make_model, terms, yield_covariance
+from ofe_teach.design._problem import Covariances, Problem, make_problem
 
 _NUMBERS_AT_ONCE = 100_000  # Ω for a million layouts together would take gigabytes.
 
@@ -44,8 +48,8 @@ def information(
     if np.ndim(join) > 0:  # type: ignore[arg-type]
         raise ValueError("Each join point has its own matrix. Give one, or use design.log_det.")
     layouts = finite(rates, "rates")
-    model = make_model(layouts, covariances, noise_variance, join)
-    return _matrices(layouts, model, model.joins[0])
+    matrices, noise, joins, _ = make_problem(layouts, covariances, noise_variance, join)
+    return _in_batches(model.information, layouts, matrices, noise, joins[0])
 
 
 def log_det(
@@ -69,7 +73,7 @@ def log_det(
     array([1.08, 1.48])
     """
     layouts = finite(rates, "rates")
-    return score(layouts, make_model(layouts, covariances, noise_variance, join))
+    return score(layouts, make_problem(layouts, covariances, noise_variance, join))
 
 
 def efficiency(
@@ -100,18 +104,15 @@ def efficiency(
     return np.exp((ours - theirs) / (1 if raw else 3))
 
 
-def score(layouts: NDArray[np.float64], model: Model) -> NDArray[np.float64]:
-    each = [np.linalg.slogdet(_matrices(layouts, model, join))[1] for join in model.joins]
-    return np.stack(each, axis=-1) @ model.weights
+def score(layouts: NDArray[np.float64], problem: Problem) -> NDArray[np.float64]:
+    return _in_batches(model.criterion, layouts, *problem)
 
 
-def _matrices(layouts: NDArray[np.float64], model: Model, join: float | None) -> np.ndarray:
+def _in_batches(function: Callable[..., np.ndarray], layouts: np.ndarray, *rest: Any) -> np.ndarray:
     plots = layouts.shape[-1]
     stack = layouts.reshape(-1, plots)
-    result = np.empty((len(stack), 3, 3))
     step = max(1, _NUMBERS_AT_ONCE // plots**2)
-    for start in range(0, len(stack), step):
-        design_matrix = terms(stack[start : start + step], join)
-        solved = np.linalg.solve(yield_covariance(design_matrix, model), design_matrix)
-        result[start : start + step] = design_matrix.mT @ solved
-    return result.reshape(*layouts.shape[:-1], 3, 3)
+    found = np.concatenate(
+        [function(stack[k : k + step], *rest) for k in range(0, len(stack), step)]
+    )
+    return found.reshape(layouts.shape[:-1] + found.shape[1:])[()]  # One score is a plain number.

@@ -11,7 +11,7 @@ from ofe_teach._messages import ProgressLine
 from ofe_teach.design._checks import flat
 from ofe_teach.design._engine.exchange import NEGLIGIBLE, exchange, start
 from ofe_teach.design._information import score
-from ofe_teach.design._model import Covariances, Model, make_model
+from ofe_teach.design._problem import Covariances, Problem, make_problem
 
 _MAX_PLOTS = 1_000
 _MAX_NUMBERS = 25_000_000  # In the state of the search, which is 4 n² for each case.
@@ -75,41 +75,41 @@ def optimise(
         )
     effort = positive(effort, "effort")
     with threadpool_limits(1):
-        model = make_model(given, covariances, noise_variance, join)
-        if 4 * len(model.joins) * len(given) ** 2 > _MAX_NUMBERS:
+        problem = make_problem(given, covariances, noise_variance, join)
+        if 4 * len(problem.joins) * len(given) ** 2 > _MAX_NUMBERS:
             raise ValueError(
-                f"The join points fall in {len(model.joins)} different places among the rates, "
+                f"The join points fall in {len(problem.joins)} different places among the rates, "
                 f"too many for {len(given)} plots. Give fewer join points, or fewer distinct rates."
             )
-        return _search(given, model, effort, np.random.default_rng(seed))
+        return _search(given, problem, effort, np.random.default_rng(seed))
 
 
-def _search(given: np.ndarray, model: Model, effort: float, rng: np.random.Generator) -> Layout:
+def _search(given: np.ndarray, problem: Problem, effort: float, rng: np.random.Generator) -> Layout:
     plots = len(given)
-    tries = effort * min(250 * plots**3, _MOST_TRIES) / len(model.joins)
+    tries = effort * min(250 * plots**3, _MOST_TRIES) / len(problem.joins)
     # Many short runs on a small field, whose best layout may be a needle; one long on a large.
     runs = max(1, round(tries / (1.5 * plots**3)))
     stages = max(1, round(tries / runs / max(_TRIES_A_STAGE, 2 * plots**2)))
     size = int(tries / runs / stages) + 1
     most_swaps = 600 * size // plots**2 + 1  # A swap costs O(n²), so a large field can afford few.
     pairs, progress = np.column_stack(np.triu_indices(plots, 1)), ProgressLine(quiet=1)
-    best, losses = _climb(rng.permutation(given), model, pairs, rng)
-    if score(given, model) > best.log_det:
-        best, losses = _climb(given, model, pairs, rng)
+    best, losses = _climb(rng.permutation(given), problem, pairs, rng)
+    if score(given, problem) > best.log_det:
+        best, losses = _climb(given, problem, pairs, rng)
     typical_loss = np.median(losses) if losses.size else 0.0
     bounds = np.geomspace(_HOT, _COLD, stages + 1)
     for run in range(runs):
         rates = rng.permutation(given) if run else best.rates
         for stage in range(stages):
-            state = start(rates, model)  # Afresh, so that rounding errors cannot build up.
+            state = start(rates, problem)  # Afresh, so that rounding errors cannot build up.
             # Metropolis's rule: take every gain, and a loss with chance exp(-loss / temperature).
             temperature = typical_loss * np.linspace(bounds[stage], bounds[stage + 1], size)
             thresholds = -temperature * rng.exponential(size=size)
-            exchange(state, model, rng.choice(pairs, size), thresholds, most_swaps)
+            exchange(state, problem, rng.choice(pairs, size), thresholds, most_swaps)
             rates = state.rates
             done = (run * stages + stage + 1) / (runs * stages + 1)
             progress.show(f"Searching layouts of {plots} plots: {done:.0%}")
-        found = _climb(rates, model, pairs, rng)[0]
+        found = _climb(rates, problem, pairs, rng)[0]
         if found.log_det > best.log_det + NEGLIGIBLE:
             best = found
     progress.show(f"Searching layouts of {plots} plots: 100%", last=True)
@@ -117,15 +117,15 @@ def _search(given: np.ndarray, model: Model, effort: float, rng: np.random.Gener
 
 
 def _climb(
-    rates: np.ndarray, model: Model, pairs: np.ndarray, rng: np.random.Generator
+    rates: np.ndarray, problem: Problem, pairs: np.ndarray, rng: np.random.Generator
 ) -> tuple[Layout, np.ndarray]:
     """Make every swap that helps until none does. Also returns what the others would lose."""
-    best = Layout(rates.copy(), float(score(rates, model)))
+    best = Layout(rates.copy(), float(score(rates, problem)))
     while True:
-        state = start(best.rates, model)
-        gains = exchange(state, model, rng.permutation(pairs), np.zeros(len(pairs)), len(pairs))
+        state = start(best.rates, problem)
+        gains = exchange(state, problem, rng.permutation(pairs), np.zeros(len(pairs)), len(pairs))
         # The plain formula has the last word, so rounding in the updates can never mislead.
-        reached = float(score(state.rates, model))
+        reached = float(score(state.rates, problem))
         if not reached > best.log_det:
             return best, -gains[gains < -NEGLIGIBLE]
         best = Layout(state.rates, reached)

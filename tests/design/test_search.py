@@ -2,64 +2,11 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from scipy.optimize import LinearConstraint, milp
 from scipy.spatial.distance import pdist
 
-from ofe_teach import covariance, design
-from ofe_teach.design import _model
-from ofe_teach.design._engine import exchange
-
-LEVELS = [20.0, 50, 100, 150]
-
-
-def exponential_fields(points):
-    return [s * covariance.exponential(points, r) for s, r in [(0.1, 4), (0.5, 3), (1, 5)]]
-
-
-def grid(rows, cols):
-    return np.argwhere(np.ones((rows, cols)))
-
-
-def swapped(layout, i, j):
-    result = np.array(layout)
-    result[[i, j]] = result[[j, i]]
-    return result
-
-
-@given(
-    seed=st.integers(0, 10**6),
-    join=st.sampled_from([None, 70, 100, [60, 110, 120]]),
-    varying=st.sets(st.integers(0, 2), min_size=1),
-)
-def test_low_rank_updates_agree_with_plain_recomputation(seed, join, varying):
-    rng = np.random.default_rng(seed)
-    fields = exponential_fields(rng.uniform(0, 5, (11, 2)))
-    fields = [field if k in varying else None for k, field in enumerate(fields)]
-    layout = rng.permutation([0, *LEVELS, *rng.choice(LEVELS, 6)])
-    model = _model.make_model(layout, fields, 0.7, join)
-    state, pairs = exchange.start(layout, model), rng.integers(11, size=(25, 2))
-    thresholds = rng.choice([-np.inf, np.inf], 25)
-    gains = exchange.exchange(state, model, pairs, thresholds, 25)
-
-    for (i, j), threshold, gain in zip(pairs, thresholds, gains, strict=True):
-        before, after = design.log_det([layout, swapped(layout, i, j)], fields, 0.7, join=join)
-        assert np.isnan(gain) == (layout[i] == layout[j])
-        assert np.nan_to_num(gain) == pytest.approx(after - before, abs=1e-6)
-        if gain > threshold and abs(gain) > exchange.NEGLIGIBLE:
-            layout = swapped(layout, i, j)
-    np.testing.assert_array_equal(state.rates, layout)
-
-
-def test_rounding_does_not_build_up_over_thousands_of_swaps():
-    rng, fields, layout = np.random.default_rng(1), exponential_fields(grid(6, 10)), LEVELS * 15
-    model = _model.make_model(np.array(layout), fields, 1.0, None)
-    state, pairs = exchange.start(np.array(layout), model), rng.integers(60, size=(5000, 2))
-    gains = exchange.exchange(state, model, pairs, np.full(5000, -np.inf), 3000)
-    before, after = design.log_det([layout, state.rates], fields)
-    assert np.isfinite(gains).sum() == 3000
-    assert np.nansum(gains) == pytest.approx(after - before, abs=1e-7)
+from ofe_teach import design
+from tests.helpers.design import LEVELS, exponential_fields, grid, swapped
 
 
 @pytest.mark.parametrize("join", [None, 70, [70, 120, 130]])

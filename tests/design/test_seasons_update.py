@@ -1,26 +1,13 @@
-"""The chain against exact answers, PyMC and simulation, and the fast update against the chain."""
+"""The chain against exact answers and simulation, and the fast update against the chain."""
 
-import arviz as az
 import numpy as np
 import pytest
 from scipy import stats
 
-from ofe_teach import sampling
 from ofe_teach.design import seasons
 from ofe_teach.design.seasons import Design, Farmer, Setting, _belief
 from ofe_teach.design.seasons._engine import advice, chain
-
-SMALL = Setting(rows=3, cols=4, years=2)
-INFORMED = Farmer(150, intercept=(105, 10), slope=(0.7, 0.1), plateau=(194, 10))
-NAMES = ["intercept", "slope", "plateau", "v", "phi", "plateaus"]
-
-
-def live(design, farm, farmer=None, method="fast"):
-    belief = seasons.first_belief(farm.setting, farmer, method=method, seed=farm.seed)
-    for year in range(1, farm.setting.years + 1):
-        rates = design.lay_out(belief.advice, farm, year)
-        belief = seasons.update(belief, rates, farm.harvest(rates, year))
-    return belief
+from tests.helpers.design import INFORMED, SMALL, live
 
 
 def draws(belief, name):
@@ -93,28 +80,6 @@ def test_fast_advice_earns_what_full_advice_does_from_the_same_records(design):
             full = seasons.update(full, rates, yields)
         gaps.append((farm.expected_profit(full.advice) - farm.expected_profit(fast.advice)).mean())
     assert np.mean(np.abs(gaps)) < 4  # Dollars a plot, where learning gains about 50.
-
-
-@pytest.mark.slow
-def test_the_chain_agrees_with_pymc():
-    import pymc as pm
-
-    farm = seasons.draw_farms(2, SMALL)[0]
-    ours = live(Design((30, 110, 250), (2, 2, 2)), farm, INFORMED, "full")
-    factor = np.linalg.cholesky(np.linalg.inv(SMALL.precision().toarray()))
-    with pm.Model() as model:
-        line = pm.Normal("intercept", 105, 10) + pm.Normal("slope", 0.7, 0.1) * ours.rates
-        departures = factor @ pm.Normal("z", shape=12)
-        plateaus = pm.Deterministic("plateaus", pm.Normal("plateau", 194, 10) + departures)
-        v, phi = pm.Normal("v", 0, 20, shape=2), pm.Normal("phi", 0, 5, shape=2)
-        mean = pm.math.minimum(line, plateaus + v[:, None]) + phi[:, None]
-        pm.Normal("yields", mean, 3, observed=ours.yields)
-    theirs = sampling.sample(model, draws=1500, target_accept=0.9)
-
-    a, b = (az.summary(idata, NAMES, round_to="none") for idata in (ours.idata, theirs))
-    for column in ("mean", "sd"):
-        error = np.hypot(a[f"mcse_{column}"].to_numpy(), b[f"mcse_{column}"].to_numpy())
-        assert abs((a[column].to_numpy() - b[column].to_numpy()) / error).max() < 4
 
 
 @pytest.mark.slow

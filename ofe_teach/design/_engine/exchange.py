@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofe_teach._compile import fast
-from ofe_teach.design._model import Model, terms, yield_covariance
+from ofe_teach.design._problem import Problem
+from ofe_teach.design.model import terms, yield_covariance
 
 NEGLIGIBLE = 1e-9  # A swap that changes less, as of two rates on the plateau, is not worth making.
 
@@ -32,28 +33,31 @@ class State(NamedTuple):
     information: np.ndarray  # XᵀPX
 
 
-def start(rates: NDArray[np.float64], model: Model) -> State:
+def start(rates: NDArray[np.float64], problem: Problem) -> State:
     """The state of a layout, computed afresh."""
     cases = []
-    for join in model.joins:
+    for join in problem.joins:
         design_matrix = terms(rates, join)
-        precision = np.linalg.inv(yield_covariance(design_matrix, model))
+        omega = yield_covariance(design_matrix, problem.covariances, problem.noise_variance)
+        precision = np.linalg.inv(omega)
         precision = (precision + precision.T) / 2
-        solved = np.stack([*(model.covariances * design_matrix.T[:, None]) @ precision, precision])
+        solved = np.stack(
+            [*(problem.covariances * design_matrix.T[:, None]) @ precision, precision]
+        )
         solved_terms = solved @ design_matrix
         cases.append((design_matrix.T, solved, solved_terms, design_matrix.T @ solved_terms[3]))
     return State(rates.copy(), *(np.array(part, order="C") for part in zip(*cases, strict=True)))
 
 
 def exchange(
-    state: State, model: Model, pairs: np.ndarray, thresholds: np.ndarray, most_swaps: int
+    state: State, problem: Problem, pairs: np.ndarray, thresholds: np.ndarray, most_swaps: int
 ) -> NDArray[np.float64]:
     """Try each pair in turn, and swap it if the criterion gains more than its threshold.
 
     Changes ``state`` in place and returns the gains. These are NaN where the two rates were equal,
     and for the pairs that were left once ``most_swaps`` had been made.
     """
-    fixed = model.covariances, model.noise_variance, model.weights
+    fixed = problem.covariances, problem.noise_variance, problem.weights
     return _exchange(*state, *fixed, pairs, thresholds, most_swaps)
 
 

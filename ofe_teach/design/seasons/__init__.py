@@ -2,7 +2,7 @@
 
 The defaults are those of essay IV of Poursina's dissertation, with one simplification: the farmer
 knows every variance, and has to learn the response line, the plateaus and each year's effects.
-Money, yields and rates are all per plot.
+Money, yields and rates are all per plot. Read ``seasons.model`` first: it states the model.
 """
 
 from ofe_teach.design.seasons._belief import Belief, first_belief, update
@@ -10,6 +10,7 @@ from ofe_teach.design.seasons._designs import Design, random_designs
 from ofe_teach.design.seasons._farms import Farm, draw_farms
 from ofe_teach.design.seasons._setting import Farmer, Setting
 from ofe_teach.design.seasons._study import Study, average, study
+from ofe_teach.design.seasons.model import pymc_model
 
 __all__ = [
     "Belief",
@@ -21,6 +22,7 @@ __all__ = [
     "average",
     "draw_farms",
     "first_belief",
+    "pymc_model",
     "random_designs",
     "study",
     "update",

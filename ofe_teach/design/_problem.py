@@ -1,8 +1,4 @@
-"""The two response models, in the one form that scoring and searching need.
-
-In both, a plot's yield is (or is treated as) three terms of its rate times three coefficients,
-each of which may vary over the field.
-"""
+"""Check what a user asks to have scored or searched, and gather it."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,36 +12,19 @@ from ofe_teach.design._checks import finite
 Covariances = Sequence[ArrayLike | None] | NDArray[np.float64]
 
 
-class Model(NamedTuple):
+class Problem(NamedTuple):
     covariances: NDArray[np.float64]  # coefficient, plot, plot
     noise_variance: float
     joins: list[float | None]  # one for each case that the prior allows; None is the quadratic
     weights: NDArray[np.float64]  # the probability of each case
 
 
-def terms(rates: NDArray[np.float64], join: float | None) -> NDArray[np.float64]:
-    """The derivatives of yield with respect to the three coefficients, on a new last axis."""
-    if join is None:
-        return np.stack([np.ones_like(rates), rates, rates**2], axis=-1)
-    rising = np.heaviside(join - rates, 0.5)  # A half at the join: the limit of a smooth minimum.
-    return np.stack([rising, rising * rates, 1 - rising], axis=-1)
-
-
-def yield_covariance(design_matrix: NDArray[np.float64], model: Model) -> NDArray[np.float64]:
-    """Ω, for one layout or a stack of them."""
-    total = model.noise_variance * np.eye(design_matrix.shape[-2])
-    for k, covariance in enumerate(model.covariances):
-        term = design_matrix[..., k]
-        total = total + term[..., :, None] * covariance * term[..., None, :]
-    return total
-
-
-def make_model(
+def make_problem(
     rates: NDArray[np.float64],
     covariances: Covariances,
     noise_variance: float,
     join: ArrayLike | None,
-) -> Model:
+) -> Problem:
     """Check that these layouts can be scored, and gather what scoring them needs."""
     matrices = _checked_covariances(covariances)
     plots = matrices.shape[1]
@@ -62,8 +41,8 @@ def make_model(
             "Add another rate."
         )
     if join is None:
-        return Model(matrices, noise_variance, [None], np.ones(1))
-    return Model(matrices, noise_variance, *_cases(rates, finite(join, "join")))
+        return Problem(matrices, noise_variance, [None], np.ones(1))
+    return Problem(matrices, noise_variance, *_cases(rates, finite(join, "join")))
 
 
 def _count_distinct(rates: NDArray[np.float64]) -> NDArray[np.int64]:
