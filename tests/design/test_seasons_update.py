@@ -54,6 +54,32 @@ def test_the_advice_is_the_best_rate_on_a_grid(slope):
     assert advice.best_rates(shared, local, Setting()) == pytest.approx(best, abs=0.4)
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("method", ["fast", "full"])
+def test_a_belief_has_the_shape_of_a_fit(method):
+    assert not seasons.first_belief(method=method).converged
+    farm = seasons.draw_farms(2, SMALL)[0]
+    belief = live(Design((30, 110, 250), (2, 2, 2)), farm, INFORMED, method)
+    assert belief.converged == (method == "full")
+
+    table = belief.summary()
+    assert table.index.name == "parameter"
+    assert " ".join(table.index) == "intercept slope plateau v[1] v[2] phi[1] phi[2]"
+    assert list(table)[:5] == ["mean", "sd", "lower", "median", "upper"]
+    assert table.loc["phi[2]", "mean"] == pytest.approx(draws(belief, "phi")[:, 1].mean())
+
+    fitted = belief.fitted()
+    assert (fitted.name, fitted.dims) == ("fitted", ("chain", "draw", "year", "plot"))
+    for year, rates in enumerate(belief.rates):
+        line = draws(belief, "intercept")[:, None] + np.outer(draws(belief, "slope"), rates)
+        plateaus = draws(belief, "plateaus") + draws(belief, "v")[:, [year]]
+        expected = np.minimum(line, plateaus) + draws(belief, "phi")[:, [year]]
+        np.testing.assert_allclose(fitted[:, :, year].to_numpy().reshape(-1, 12), expected)
+    if belief.converged:
+        error = fitted.mean(("chain", "draw")).to_numpy() - (belief.yields - farm.noise)
+        assert np.sqrt(np.mean(error**2)) < SMALL.sigma_e
+
+
 def test_an_update_leaves_the_earlier_belief_as_it_was():
     farm = seasons.draw_farms(2, SMALL)[0]
     before = seasons.update(seasons.first_belief(SMALL), 100, farm.harvest(100, 1))

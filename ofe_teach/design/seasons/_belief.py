@@ -4,13 +4,14 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ofe_teach import sampling
-from ofe_teach._checks import one_of, whole
+from ofe_teach._checks import check_memory, one_of, whole
 from ofe_teach._messages import ConvergenceWarning, notify
-from ofe_teach._results import to_idata
+from ofe_teach._results import summary, to_idata
 from ofe_teach.design.seasons._engine import chain
 from ofe_teach.design.seasons._engine.advice import best_rates
 from ofe_teach.design.seasons._setting import Farmer, Setting, plot_rates, require
@@ -66,6 +67,28 @@ class Belief:
         if self.method != "full":
             raise ValueError('One short chain cannot show convergence. Use method="full".')
         return sampling.convergence(self.idata, _SHARED)
+
+    @property
+    def converged(self) -> bool:
+        """False for the "fast" method too, whose one short chain cannot show it."""
+        return self.method == "full" and len(self.rates) > 0 and self.convergence.converged
+
+    def summary(self) -> pd.DataFrame:
+        """The line, the mean plateau and each year's effects, with 95% credible intervals."""
+        posterior = self.idata["posterior"]
+        rows = {name: posterior[name].to_numpy() for name in ("intercept", "slope", "plateau")}
+        for name in ("v", "phi"):
+            for year in posterior["year"].to_numpy():
+                rows[f"{name}[{year}]"] = posterior[name].sel(year=year).to_numpy()
+        return summary(rows)
+
+    def fitted(self) -> xr.DataArray:
+        """Draws of the mean yield at the recorded rates, as (chain, draw, year, plot)."""
+        draws = self.idata["posterior"]
+        check_memory(draws["slope"].size * self.rates.size, "Work from idata, a year at a time.")
+        line = draws["intercept"] + draws["slope"] * xr.DataArray(self.rates, dims=("year", "plot"))
+        mean = xr.ufuncs.minimum(line, draws["plateaus"] + draws["v"]) + draws["phi"]
+        return mean.transpose("chain", "draw", "year", "plot").rename("fitted")
 
     def __repr__(self) -> str:
         years = len(self.rates)
@@ -173,9 +196,9 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
         state = run_on(state, 0, draws := 2500, 2)
     result = conclude(state)
     for thin in (4, 16, 64):
-        if not result.convergence.converged:
+        if not result.converged:
             result = conclude(run_on(result._draws, 0, draws, thin))
-    if warn and not result.convergence.converged:
+    if warn and not result.converged:
         advice = "Do not rely on this advice: start again with another seed."
         notify(f"Year {year}. {result.convergence}. {advice}", ConvergenceWarning)
     return result

@@ -218,7 +218,7 @@ def _run_farm(design: Design, farm: Farm, farmer: Farmer, method: str) -> list[t
                 farm.expected_profit(rates).mean(),
                 (setting.crop_price * yields - setting.input_price * rates).mean(),
                 ((belief.advice - best) ** 2).mean(),
-                method == "full" and design.learn and not belief.convergence.converged,
+                method == "full" and design.learn and not belief.converged,
             )
         )
     return rows
