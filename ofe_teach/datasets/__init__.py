@@ -6,11 +6,16 @@ then downloaded. Its checksum is verified wherever it is found.
 
 from ofe_teach.datasets._cook_farm import SoilCores, cook_farm
 from ofe_teach.datasets._counties import CountyYields, kansas_wheat, nebraska_corn
-from ofe_teach.datasets._files import CorruptDataError, DataUnavailableError, fetch, sources
+from ofe_teach.datasets._files import (
+    CorruptDataError,
+    DataUnavailableError,
+    SimulatedDataWarning,
+    fetch,
+    sources,
+)
 from ofe_teach.datasets._las_rosas import las_rosas, las_rosas_paper_grid
 from ofe_teach.datasets._montana import example_file, montana_files
 from ofe_teach.datasets._paired_strips import PairedStrips, maize_fungicide
-from ofe_teach.datasets._reading import SimulatedDataWarning
 from ofe_teach.datasets._variety_trials import VarietyTrial, alliance_wheat, slate_hall_wheat
 
 __all__ = [

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ofe_teach import kronecker
 from ofe_teach._crs import WGS84, project
-from ofe_teach._messages import notify
-from ofe_teach.datasets._files import DataUnavailableError, fetch
-from ofe_teach.datasets._reading import SimulatedDataWarning
+from ofe_teach.datasets._files import fetch_or_notify
 
 _FILES = "cook_soil_water.csv", "cook_crops.csv", "cook_strips.csv"
 _COLUMNS = "year season site x y field strip crop previous_crop depth water".split()  # noqa: SIM905
@@ -58,19 +57,10 @@ def cook_farm() -> SoilCores:
     >>> cook_farm().data["depth"].unique().tolist()
     [15, 46, 76, 107, 137]
     """
-    try:
-        data, simulated = _join(*(pd.read_csv(fetch(name)) for name in _FILES)), False
-    except DataUnavailableError as reason:
-        notify(
-            f"SIMULATED DATA stand in for the Cook Farm soil water: {reason} Everything will run, "
-            "but the numbers are made up and will not agree with a lesson's text, which describes "
-            "the real farm. For the real data, run `ofe-teach data` with a network connection, "
-            "then restart the kernel.",
-            SimulatedDataWarning,
-        )
-        data, simulated = _stand_in(), True
+    files = fetch_or_notify("the Cook Farm soil water", *_FILES)
+    data = _join(*map(pd.read_csv, files)) if files else _stand_in()
     order = {"by": ["year", "season", "site", "depth"], "ascending": [True, False, True, True]}
-    return SoilCores(data[_COLUMNS].sort_values(**order, ignore_index=True), simulated)
+    return SoilCores(data[_COLUMNS].sort_values(**order, ignore_index=True), simulated=not files)
 
 
 def _join(water: pd.DataFrame, crops: pd.DataFrame, strips: pd.DataFrame) -> pd.DataFrame:
@@ -109,7 +99,7 @@ def _stand_in() -> pd.DataFrame:
     sites["crop"], sites["previous_crop"] = "spring wheat", rotation[strip % 6]
 
     across = np.linalg.cholesky(np.exp(-np.hypot(x[:, None] - x, y[:, None] - y) / 35))
-    down = np.linalg.cholesky(0.7 ** abs(np.arange(5)[:, None] - np.arange(5)))
+    down = kronecker.ar1_cholesky(0.7, len(_DEPTHS))
     soil = across @ rng.normal(size=(strip.size, 5))
     drying = np.outer(sites["previous_crop"] == "spring canola", [0.5, 2, 3, 4, 3])
     means = {"spring": [34, 36, 37, 38, 38], "autumn": [15, 16, 19, 24, 29]}

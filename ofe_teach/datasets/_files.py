@@ -1,4 +1,4 @@
-"""Find a data file or download it, and verify its checksum either way."""
+"""Find or download a data file and verify its checksum, or give notice of a stand-in."""
 
 import os
 import shutil
@@ -11,6 +11,7 @@ import pooch
 import requests
 
 from ofe_teach import _resources
+from ofe_teach._messages import notify
 
 _TIMEOUT_SECONDS = 5
 _unreachable: set[str] = set()  # Hosts that have failed once are not waited for again.
@@ -22,6 +23,10 @@ class CorruptDataError(ValueError):
 
 class DataUnavailableError(OSError):
     """A data file is neither on this computer nor downloadable."""
+
+
+class SimulatedDataWarning(UserWarning):
+    """A simulated stand-in has taken the place of a real data set."""
 
 
 def sources() -> dict[str, dict[str, str]]:
@@ -78,6 +83,28 @@ def fetch(name: str, to: str | Path | None = None) -> Path:
             _download(source, partial)
         partial.replace(target)
     return target
+
+
+def fetch_or_notify(name: str, *files: str) -> list[Path]:
+    """Every file of a data set, or else none and a notice that a stand-in takes its place.
+
+    Real numbers thus never meet simulated ones.
+    """
+    paths, reasons = [], []
+    for file in files:  # On past a missing file, so that a damaged one is still an error.
+        try:
+            paths.append(fetch(file))
+        except DataUnavailableError as reason:
+            reasons.append(reason)
+    if not reasons:
+        return paths
+    notify(
+        f"SIMULATED DATA stand in for {name}: {reasons[0]} Everything will run, but the numbers "
+        "are made up and will not agree with a lesson's text, which describes the real data. To "
+        "get those, run `ofe-teach data` with a network connection, then restart the kernel.",
+        SimulatedDataWarning,
+    )
+    return []
 
 
 def _cache_folder() -> Path:

@@ -9,9 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ofe_teach import _resources, simulate
-from ofe_teach._messages import notify
-from ofe_teach.datasets._files import DataUnavailableError, fetch
-from ofe_teach.datasets._reading import SimulatedDataWarning
+from ofe_teach.datasets._files import fetch_or_notify
 
 _CRS = "EPSG:32612"  # UTM zone 12 north
 
@@ -28,17 +26,9 @@ def montana_files(year: int = 2016) -> tuple[Path, Path]:
     """
     if year not in (2016, 2018):
         raise ValueError(f"Montana has trials for 2016 and 2018, not {year!r}.")
-    try:
-        return fetch(f"montana_{year}_yield.zip"), fetch(f"montana_{year}_applied.zip")
-    except DataUnavailableError as reason:
-        notify(
-            f"SIMULATED DATA stand in for Montana {year}: {reason} Everything will run, but the "
-            "numbers are made up and will not agree with a lesson's text, which describes the real "
-            "trial. For the real data, run `ofe-teach data` with a network connection, then "
-            "restart the kernel.",
-            SimulatedDataWarning,
-        )
-        return _stand_in_files(year)
+    names = f"montana_{year}_yield.zip", f"montana_{year}_applied.zip"
+    files = fetch_or_notify(f"Montana {year}", *names)
+    return (files[0], files[1]) if files else _stand_in_files(year)
 
 
 def example_file() -> Path:

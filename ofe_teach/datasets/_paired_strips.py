@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ofe_teach.datasets._reading import read_or_simulate
+from ofe_teach.datasets._files import fetch_or_notify
 
 _COLUMNS = {
     "Trial_ID": "trial",
@@ -62,11 +62,12 @@ def maize_fungicide() -> PairedStrips:
     ['trial', 'year', 'pair', 'treated', 'control', 'gain']
     """
     name = "Iowa maize fungicide network"
-    rows, simulated = read_or_simulate("mzfg.rda", name, _stand_in, _read)
+    files = fetch_or_notify(name, "mzfg.rda")
+    rows = _read(files[0]) if files else _stand_in()
     data = rows.astype({"trial": str, "year": np.int64, "pair": np.int64})
     data = data.sort_values(["year", "trial", "pair"], ignore_index=True)
     data["gain"] = data["treated"] - data["control"]
-    return PairedStrips(data, name, "bu/ac", simulated)
+    return PairedStrips(data, name, "bu/ac", simulated=not files)
 
 
 def _read(path: Path) -> pd.DataFrame:

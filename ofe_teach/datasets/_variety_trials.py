@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import kronecker
-from ofe_teach.datasets._reading import read_or_simulate
+from ofe_teach.datasets._files import fetch_or_notify
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,9 +84,10 @@ def slate_hall_wheat() -> VarietyTrial:
 
 
 def _read(file: str, name: str, stand_in: Callable[[], pd.DataFrame]) -> tuple[pd.DataFrame, bool]:
-    rows, simulated = read_or_simulate(file, f"the {name}", stand_in)
+    files = fetch_or_notify(f"the {name}", file)
+    rows = pd.read_csv(files[0], sep="\t") if files else stand_in()
     data = rows[["row", "col", "gen", "rep"]].assign(crop_yield=rows["yield"].astype(float))
-    return data.sort_values(["row", "col"], ignore_index=True), simulated
+    return data.sort_values(["row", "col"], ignore_index=True), not files
 
 
 def _alliance_rows() -> pd.DataFrame:
