@@ -32,16 +32,18 @@ class ResponseFit(Protocol):
     def expected_yield(self, rates: ArrayLike, cells: ArrayLike | None = None) -> xr.DataArray: ...
 
 
-def check_response(fit: object, *parts: str) -> None:
+def check_response(
+    fit: object, *parts: str, takes: str = "svc.fit, plateau.fit or gwr.fit"
+) -> None:
     """Refuse anything without a trial and these parts of a ``ResponseFit``."""
     has_cells = isinstance(getattr(getattr(fit, "trial", None), "data", None), pd.DataFrame)
     if not has_cells or not all(hasattr(fit, part) for part in parts):
         package, _, inside = type(fit).__module__.partition(".")
         origin = inside.partition(".")[0] if package == "ofe_teach" else package
         raise ValueError(
-            "Pass the result of svc.fit, plateau.fit or gwr.fit, which holds a response curve for "
-            f"every cell; got {origin}.{type(fit).__name__}. Lessons 05 and 06 show how to work "
-            "from the draws of a model of your own."
+            f"Pass the result of {takes}, which holds a response curve for every cell; got "
+            f"{origin}.{type(fit).__name__}. Lessons 05 and 06 show how to work from the draws of "
+            "a model of your own."
         )
 
 

@@ -5,15 +5,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ofe_teach._messages import notify
-from ofe_teach.prescription._fits import Fit, check_fit, check_prices, has_draws, tested_range
-from ofe_teach.sampling import ConvergenceWarning
+from ofe_teach._results import ResponseFit
+from ofe_teach.prescription._rates import check_inputs, flag_unconverged, has_draws, tested_range
 
 _YIELDS_AT_ONCE = 256  # Cells × rates: each cell of a batch is computed at all of its rates.
 
 
 def advantage(
-    fit: Fit,
+    fit: ResponseFit,
     rates: ArrayLike | pd.DataFrame,
     rival: ArrayLike | pd.DataFrame,
     crop_price: float,
@@ -51,8 +50,7 @@ def advantage(
     >>> dict(extra.sizes), bool(extra.mean() > 0)
     ({'chain': 4, 'draw': 750}, True)
     """
-    check_prices(crop_price, input_price)
-    check_fit(fit, takes="svc.fit or plateau.fit")
+    check_inputs(fit, crop_price, input_price, takes="svc.fit or plateau.fit")
     if not has_draws(fit):
         raise ValueError(
             "A GWR fit has no posterior draws, so it cannot say how sure an advantage is, and its "
@@ -60,10 +58,7 @@ def advantage(
             "judge, and the GWR plan as rates or rival."
         )
     ours, theirs = _per_cell(fit, rates, "rates"), _per_cell(fit, rival, "rival")
-    if not getattr(fit, "converged", True):
-        notify(
-            "This advantage rests on a fit that has not converged. Refit first.", ConvergenceWarning
-        )
+    flag_unconverged(fit, "advantage")
 
     differ = np.flatnonzero(ours != theirs)
     gain = (_total_yield(fit, ours, differ) - _total_yield(fit, theirs, differ)) / len(ours)
@@ -74,7 +69,7 @@ def advantage(
     return xr.DataArray(np.zeros(shape) + extra, coords, list(coords), name="advantage")
 
 
-def _total_yield(fit: Fit, rates: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _total_yield(fit: ResponseFit, rates: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """Draws of the summed yield of these cells, each at its own rate."""
     cells = cells[np.argsort(rates[cells], kind="stable")]  # Cells of one rate share the work.
     total = np.zeros(())
@@ -88,7 +83,7 @@ def _total_yield(fit: Fit, rates: np.ndarray, cells: np.ndarray) -> np.ndarray:
     return total
 
 
-def _per_cell(fit: Fit, given: ArrayLike | pd.DataFrame, name: str) -> np.ndarray:
+def _per_cell(fit: ResponseFit, given: ArrayLike | pd.DataFrame, name: str) -> np.ndarray:
     """One checked rate for each of the fit's cells, in their order."""
     data = fit.trial.data
     if isinstance(given, pd.DataFrame):

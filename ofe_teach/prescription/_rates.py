@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from ofe_teach._checks import positive
 from ofe_teach._lattice import describe
-from ofe_teach._messages import notify
-from ofe_teach.prescription._fits import Fit, check_fit, check_prices, has_draws, tested_range
-from ofe_teach.sampling import ConvergenceWarning
+from ofe_teach._messages import ConvergenceWarning, notify
+from ofe_teach._results import ResponseFit, check_response
 
 _CANDIDATES = 101
 _CELLS_AT_ONCE = 8  # Every draw, cell and rate together would take gigabytes.
 
 
 def optimal_rates(
-    fit: Fit, crop_price: float, input_price: float, *, rates: ArrayLike | None = None
+    fit: ResponseFit, crop_price: float, input_price: float, *, rates: ArrayLike | None = None
 ) -> pd.DataFrame:
     """For each cell, the rate with the highest expected profit within the range that was tested.
 
@@ -52,11 +52,9 @@ def optimal_rates(
     >>> len(plan), plan["rate"].between(0, 200).all().item()
     (135, True)
     """
-    check_prices(crop_price, input_price)
-    check_fit(fit)
+    check_inputs(fit, crop_price, input_price)
     candidates = _candidates(fit, rates)
-    if not getattr(fit, "converged", True):
-        notify("This plan rests on a fit that has not converged. Refit first.", ConvergenceWarning)
+    flag_unconverged(fit, "plan")
 
     parts = []
     for cells in _batches(fit):
@@ -86,7 +84,7 @@ def optimal_rates(
 
 
 def best_uniform_rate(
-    fit: Fit, crop_price: float, input_price: float, *, rates: ArrayLike | None = None
+    fit: ResponseFit, crop_price: float, input_price: float, *, rates: ArrayLike | None = None
 ) -> float:
     """The one rate with the highest expected profit over the field, within the tested range.
 
@@ -100,11 +98,9 @@ def best_uniform_rate(
     >>> best_uniform_rate(fit, crop_price=6.85, input_price=50)  # Too dear to use at all.
     0.0
     """
-    check_prices(crop_price, input_price)
-    check_fit(fit)
+    check_inputs(fit, crop_price, input_price)
     candidates = _candidates(fit, rates)
-    if not getattr(fit, "converged", True):
-        notify("This rate rests on a fit that has not converged. Refit first.", ConvergenceWarning)
+    flag_unconverged(fit, "rate")
 
     total = np.zeros(len(candidates))
     for cells in _batches(fit):
@@ -113,17 +109,40 @@ def best_uniform_rate(
     return float(candidates[profit.argmax()])
 
 
-def _batches(fit: Fit) -> list[np.ndarray]:
+def check_inputs(fit: object, crop_price: float, input_price: float, **wording: str) -> None:
+    positive(crop_price, "crop_price")
+    positive(input_price, "input_price")
+    check_response(fit, "expected_yield", **wording)
+
+
+def flag_unconverged(fit: ResponseFit, result: str) -> None:
+    if not getattr(fit, "converged", True):
+        text = f"This {result} rests on a fit that has not converged. Refit first."
+        notify(text, ConvergenceWarning)
+
+
+def has_draws(fit: ResponseFit) -> bool:
+    dims = fit.expected_yield(np.array(tested_range(fit)), np.arange(1)).dims
+    return "draw" in dims or len(dims) > 2  # A reader's own fit may have another name for them.
+
+
+def tested_range(fit: ResponseFit) -> tuple[float, float]:
+    """The lowest and the highest rate at which a yield was recorded."""
+    tested = fit.trial.data.dropna(subset="crop_yield")["rate"]
+    return float(tested.min()), float(tested.max())
+
+
+def _batches(fit: ResponseFit) -> list[np.ndarray]:
     count = len(fit.trial.data)
     return np.split(np.arange(count), range(_CELLS_AT_ONCE, count, _CELLS_AT_ONCE))
 
 
-def _yields(fit: Fit, rates: np.ndarray, cells: np.ndarray) -> np.ndarray:
+def _yields(fit: ResponseFit, rates: np.ndarray, cells: np.ndarray) -> np.ndarray:
     """As (draw, cell, rate). GWR's estimate stands as the only draw."""
     return fit.expected_yield(rates, cells).to_numpy().reshape(-1, len(cells), len(rates))
 
 
-def _candidates(fit: Fit, rates: ArrayLike | None) -> np.ndarray:
+def _candidates(fit: ResponseFit, rates: ArrayLike | None) -> np.ndarray:
     low, high = tested_range(fit)
     if rates is None:
         return np.linspace(low, high, _CANDIDATES)
