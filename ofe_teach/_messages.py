@@ -24,7 +24,7 @@ def some(values: Iterable[Any], most: int = 5) -> str:
     return ", ".join(distinct[:most]) + more
 
 
-def _in_notebook() -> bool:
+def in_notebook() -> bool:
     ipython = sys.modules.get("IPython")
     return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
 
@@ -43,7 +43,7 @@ def notify(text: str, category: type[Warning]) -> None:
     """Show a box in a notebook; anywhere else, raise a warning of this category."""
     if _HUSHED.get():
         return
-    if not _in_notebook():
+    if not in_notebook():
         warnings.warn(text, category, stacklevel=3)
         return
     from IPython.display import display
@@ -78,7 +78,7 @@ class ProgressLine:
         if time.process_time() < self._quiet_until:
             return
         self._due = time.monotonic() + _REDRAW_SECONDS
-        if _in_notebook():
+        if in_notebook():
             from IPython.display import display
 
             if self._handle is None:

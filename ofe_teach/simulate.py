@@ -7,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ofe_teach import kronecker
+from ofe_teach._checks import one_of
 from ofe_teach.fields import Trial
 
 __all__ = ["monitor_trial", "svc_trial"]
@@ -54,8 +55,7 @@ def svc_trial(
     54
     """
     levels = np.asarray(rates, dtype=float)
-    if layout not in ("strips", "chequerboard"):
-        raise ValueError(f"layout must be 'strips' or 'chequerboard', not {layout!r}.")
+    one_of(layout, "layout", ("strips", "chequerboard"))
     if levels.ndim != 1 or not levels.size or np.shape(b) != (3,) or np.shape(sigma_u) != (3,):
         raise ValueError("Give a list of rates, and three numbers each for b and sigma_u.")
     if not 0 <= missing < 1 or plot_length < 1:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import simulate
+from ofe_teach._checks import one_of
 from ofe_teach._crs import WGS84, project
 from ofe_teach.datasets._files import fetch_or_notify
 from ofe_teach.fields import Trial
@@ -38,8 +39,7 @@ def las_rosas(year: int = 2001) -> Trial:
 
     If the file is out of reach, this gives notice and returns a simulated stand-in.
     """
-    if year not in (1999, 2001):
-        raise ValueError(f"Las Rosas has trials for 1999 and 2001, not {year!r}.")
+    one_of(year, "year", (1999, 2001))
     name = f"Las Rosas {year}"
     files = fetch_or_notify(name, "lasrosas.corn.txt")
     rows = pd.read_csv(files[0], sep="\t") if files else _stand_in(year)

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from ofe_teach import _resources, simulate
+from ofe_teach._checks import one_of
 from ofe_teach.datasets._files import fetch_or_notify
 
 _CRS = "EPSG:32612"  # UTM zone 12 north
@@ -24,8 +25,7 @@ def montana_files(year: int = 2016) -> tuple[Path, Path]:
     If either file is out of reach, this gives notice and returns two simulated stand-ins, which
     last until Python exits.
     """
-    if year not in (2016, 2018):
-        raise ValueError(f"Montana has trials for 2016 and 2018, not {year!r}.")
+    one_of(year, "year", (2016, 2018))
     names = f"montana_{year}_yield.zip", f"montana_{year}_applied.zip"
     files = fetch_or_notify(f"Montana {year}", *names)
     return (files[0], files[1]) if files else _stand_in_files(year)

@@ -7,7 +7,7 @@ from numbers import Real
 import numpy as np
 import pandas as pd
 
-from ofe_teach._checks import check_trial
+from ofe_teach._checks import check_trial, positive
 from ofe_teach.fields import _rules
 from ofe_teach.fields._pattern import find_pattern, positions
 from ofe_teach.fields._trial import Trial
@@ -143,8 +143,8 @@ def _check(
 ) -> None:
     check_has_yields(trial)
     for name, width in ("edge", edge), ("boundary", boundary):
-        if width is not None and not (isinstance(width, Real) and 0 <= float(width) < np.inf):
-            raise ValueError(f"{name} must be a width in metres (0 for none), not {width!r}.")
+        if width is not None:
+            positive(width, f"{name}, a width in metres,", or_zero=True)
     if not (isinstance(outlier_sd, Real) and float(outlier_sd) > 0):
         raise ValueError(f"outlier_sd must be a positive number, not {outlier_sd!r}.")
     if not isinstance(skip, Collection) or not set(skip) <= set(RULES):

@@ -57,7 +57,7 @@ def test_a_corrupt_file_is_an_error_and_not_a_stand_in(no_data, monkeypatch, tmp
 
 
 def test_unknown_year_and_file():
-    with pytest.raises(ValueError, match="1999 and 2001"):
+    with pytest.raises(ValueError, match="year must be 1999 or 2001"):
         datasets.las_rosas(2000)
     with pytest.raises(ValueError, match="Choose from: lasrosas"):
         datasets.fetch("../secret")

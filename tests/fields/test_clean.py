@@ -92,8 +92,8 @@ def test_a_grid_of_cells_gets_no_margins(real_data):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"edge": -1}, "edge must be a width"),
-        ({"boundary": "wide"}, "boundary must be a width"),
+        ({"edge": -1}, "edge, a width in metres, must be zero or a positive"),
+        ({"boundary": "wide"}, "boundary, a width in metres, must be zero or a positive"),
         ({"outlier_sd": 0}, "positive"),
         ({"skip": ["zeros"]}, "zero yield"),
         ({"edge": 500}, "No yield is left after the rule 'field edge'"),

@@ -117,5 +117,5 @@ def test_the_montana_stand_in_is_labelled_and_takes_the_same_path(year, no_data)
 
 
 def test_montana_has_two_years():
-    with pytest.raises(ValueError, match="2016 and 2018"):
+    with pytest.raises(ValueError, match="year must be 2016 or 2018"):
         datasets.montana_files(2017)

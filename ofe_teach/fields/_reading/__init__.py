@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ofe_teach._checks import one_of, positive
 from ofe_teach.fields._trial import Trial
 
 
@@ -110,7 +111,9 @@ def read_trial(
     _check_names(y_column=y_column, layer=layer, applied_layer=applied_layer, encoding=encoding)
     _check_names(yield_unit=yield_unit, rate_unit=rate_unit, name=name)
     _check_options(x_column, y_column, decimal, missing, keep)
-    _check_amounts(max_distance=max_distance, hole_rate=hole_rate)
+    for option, amount in ("max_distance", max_distance), ("hole_rate", hole_rate):
+        if amount is not None:
+            positive(amount, option, or_zero=True)
     parse(crs, "crs")
     parse(applied_crs, "applied_crs")
 
@@ -203,21 +206,8 @@ def _check_options(
 ) -> None:
     if (x_column is None) != (y_column is None) or (x_column and x_column == y_column):
         raise ValueError("Give x_column and y_column together, as two different columns.")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"decimal must be '.' or ',', not {decimal!r}.")
+    one_of(decimal, "decimal", (".", ",", None))
     if not all(isinstance(code, str | Real) for code in missing):
         raise ValueError("missing must list numbers or words, such as [-1, 'error'].")
     if any(not isinstance(name, str) or name in ("x", "y", "crop_yield", "rate") for name in keep):
         raise ValueError("keep must list column names other than x, y, crop_yield and rate.")
-
-
-def _check_amounts(**options: Any) -> None:
-    for option, value in options.items():
-        if value is None:
-            continue
-        if (
-            isinstance(value, bool)
-            or not isinstance(value, Real)
-            or not 0 <= float(value) < math.inf
-        ):
-            raise ValueError(f"{option} must be a number, 0 or more, not {value!r}.")

@@ -148,7 +148,8 @@ def named_column(source: Source, wanted: str, option: str) -> int:
         )
     if found[1:]:
         raise ValueError(
-            f"{option}={quoted(wanted)} fits {listed(source.header[c] for c in found)}. Give the "
-            "name exactly, or rename a column if two share it."
+            f"{option}={quoted(wanted)} fits {len(found)} columns: "
+            f"{listed(source.header[c] for c in found)}. Give the name exactly, or rename a column "
+            "if two share it."
         )
     return found[0]

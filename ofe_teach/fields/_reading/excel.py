@@ -49,18 +49,16 @@ def _unreadable() -> ValueError:
 
 
 def _rows(sheets: _Sheets, name: str) -> Iterator[tuple[int, list[Any]]]:
-    progress, number = ProgressLine(), 0
+    progress, number = ProgressLine(quiet=5), 0
     try:
         for number, row in enumerate(sheets[name](), start=1):
             if number > source.MAX_ROWS:
                 break
-            if number % 100_000 == 0:
-                progress.show(f"Read {number:,} rows of the sheet")
+            progress.show(f"Read {number:,} rows of the sheet")
             yield number, ["" if cell is None else cell for cell in row]
     except Exception as error:
         raise _unreadable() from error
-    if number >= 100_000:
-        progress.show(f"Read {number:,} rows of the sheet", last=True)
+    progress.show(f"Read {number:,} rows of the sheet", last=True)
     check_rows(number)
 
 

@@ -17,7 +17,7 @@ from shapely.geometry import shape
 
 from ofe_teach.fields._reading import source
 from ofe_teach.fields._reading.columns import may_be_needed
-from ofe_teach.fields._reading.source import Request, Source, check_rows, check_size, damaged
+from ofe_teach.fields._reading.source import Request, Source, check_features, check_size, damaged
 
 
 def read_geojson(path: Path, request: Request, encoding: str) -> Source:
@@ -50,9 +50,7 @@ def read_geojson(path: Path, request: Request, encoding: str) -> Source:
             "It is JSON, but not a GeoJSON FeatureCollection in which every feature has a "
             "geometry. Export it again as GeoJSON, or as CSV."
         )
-    if not features:
-        raise ValueError("The file is empty: it has no points or polygons. Export it again.")
-    check_rows(len(features))
+    check_features(len(features))
 
     places = [place for place, wanted in enumerate(header.values()) if wanted]
     # A property that first appears late is blank in the features before it.
@@ -73,12 +71,12 @@ def _position(geometry: Any) -> Any:
         return None
 
 
-def _shapes(positions: NDArray[Any]) -> NDArray[Any] | None:
+def _shapes(positions: NDArray[Any]) -> NDArray[Any]:
     shapes = positions.copy()
     is_point = np.array([isinstance(position, complex) for position in positions])
     points = positions[is_point].astype(complex)
     shapes[is_point] = shapely.points(points.real, points.imag)
-    return None if shapely.is_missing(shapes).all() else shapes
+    return shapes
 
 
 def _crs(document: dict[str, Any]) -> str | None:

@@ -24,6 +24,7 @@ from ofe_teach.fields._reading.crs import on_earth
 from ofe_teach.fields._reading.source import (
     Request,
     Source,
+    check_features,
     check_rows,
     check_size,
     choose_layer,
@@ -131,14 +132,10 @@ def _read_layer(path: Path, request: Request, **options: Any) -> Source:
         path, force_2d=True, datetime_as_string=True, **options
     )
     count = len(shapes) if shapes is not None else len(values[0]) if len(values) else 0
-    check_rows(count)
-    if count == 0:
-        raise ValueError("The file is empty: it has no points or polygons. Export it again.")
+    check_features(count)
     columns = {
         header.index(name): column for name, column in zip(meta["fields"], values, strict=True)
     }
     geometry = None if shapes is None else shapely.from_wkb(shapes, on_invalid="fix")
-    if geometry is not None and shapely.is_missing(geometry).all():
-        geometry = None  # The positions may be in columns.
     table = pd.DataFrame(columns, index=np.arange(1, count + 1))
     return Source(header, table, geometry, meta["crs"])

@@ -7,6 +7,8 @@ from typing import Any, SupportsInt
 import pandas as pd
 from numpy.typing import NDArray
 
+from ofe_teach._messages import some
+
 MAX_BYTES = 1_000_000_000  # On disk, and again once unzipped.
 MAX_PARSED_BYTES = 300_000_000  # GeoJSON or an unzipped workbook, which take more to read.
 MAX_ROWS = 2_000_000
@@ -49,8 +51,7 @@ def quoted(text: object) -> str:
 
 
 def listed(names: Iterable[object], most: int = 45) -> str:
-    shown = [quoted(name) for name in names]
-    return ", ".join(shown[:most]) + (f" and {len(shown) - most} more" if shown[most:] else "")
+    return some(map(quoted, names), most)
 
 
 def counted(count: SupportsInt, noun: str) -> str:
@@ -75,6 +76,12 @@ def check_rows(count: int) -> None:
         raise ValueError(
             f"It has more rows than the limit of {MAX_ROWS:,}. Export one field and one season."
         )
+
+
+def check_features(count: int) -> None:
+    check_rows(count)
+    if count == 0:
+        raise ValueError("The file is empty: it has no points or polygons. Export it again.")
 
 
 def choose_layer(

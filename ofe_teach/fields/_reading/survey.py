@@ -50,7 +50,8 @@ def locate(
     named = (x_column, y_column) if x_column and y_column else ()
     # The names may be meant for only one of the two files.
     meant = any(columns.has_column(source, name) for name in named)
-    shapes = source.geometry
+    # A map with no shapes may have its positions in columns.
+    shapes = None if np.all(shapely.is_missing(source.geometry)) else source.geometry
     if shapes is None and not meant:
         shapes = _shapes_from_text(source)
     if named and (shapes is not None or not meant):
