@@ -12,7 +12,9 @@ from ofe_teach.fields import Trial
 
 __all__ = ["monitor_trial", "svc_trial"]
 
-_HEADER, _PLOT_LENGTH, _PLOT_WIDTH = 8.0, 72.0, 24.0  # metres
+_HEADER = 8.0  # metres, as are the plots' sides
+_PLOT_LENGTH = 72.0
+_PLOT_WIDTH = 24.0
 _MAX_POINTS = 5_000_000
 
 
@@ -143,7 +145,8 @@ def monitor_trial(
         along = end - driven if number % 2 else driven
         passes.append(pd.DataFrame({"along": along, "across": side, "driven": driven}))
     track = pd.concat(passes, ignore_index=True)
-    place, count = (track["along"] + 1j * track["across"]).to_numpy(), len(track)
+    place = (track["along"] + 1j * track["across"]).to_numpy()
+    count = len(track)
     rate = 50.0 * ((place.imag // _PLOT_WIDTH * 2 + place.real // _PLOT_LENGTH) % 5)
 
     optimum = 120 + optimum_sd * _smooth_field(place, 150, rng)
