@@ -3,26 +3,21 @@
 Name the route, `lesson` (lesson 16 itself) or `svc` (`svc.fit`), and any seeds (1 to 5 by default).
 """
 
-import runpy
 import sys
 import tempfile
 from pathlib import Path
 
 from ofe_teach import simulate
+from tests.helpers.files_to_plan import files_to_plan
+from tests.lessons.test_other_fields import judged_by_the_truth
 
-TESTS = Path(__file__).parents[1]
-ROUTES = {
-    "lesson": ("lessons/test_other_fields.py", "judged_by_the_truth"),
-    "svc": ("fields/test_files_to_plan.py", "files_to_plan"),
-}
+ROUTES = {"lesson": judged_by_the_truth, "svc": files_to_plan}
 
 
 def main(route="lesson", *seeds):
-    file, name = ROUTES[route]
-    run = runpy.run_path(str(TESTS / file))[name]
     for seed in [int(seed) for seed in seeds] or range(1, 6):
         with tempfile.TemporaryDirectory() as folder:
-            result, _ = run(simulate.monitor_trial(seed=seed), Path(folder))
+            result, _ = ROUTES[route](simulate.monitor_trial(seed=seed), Path(folder))
         print(
             f"Seed {seed}: captures {result['captured']:.1%} of {result['perfect']:.1f} a hectare, "
             f"and covers {result['covered']:.1%} of the points with {result['hectares']:.1f} ha.",

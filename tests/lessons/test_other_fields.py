@@ -1,16 +1,13 @@
 """Lesson 16 on other farms' files, with nothing changed but its cell of settings."""
 
-import runpy
-from pathlib import Path
-
 import nbformat
 import pytest
 
 from ofe_teach import simulate
 from ofe_teach.course import _lessons, _runner
+from tests.helpers.files_to_plan import judge, save_in_degrees
 
 pytestmark = pytest.mark.course
-FILES_TO_PLAN = runpy.run_path(str(Path(__file__).parents[1] / "fields" / "test_files_to_plan.py"))
 
 FIELDS = {
     "Montana 2016, holes as zeros": 'reading["hole_rate"] = 0',
@@ -62,9 +59,9 @@ plot_width, trial_rates, folder = 24, [0, 50, 100, 150, 200], {str(folder)!r}
 
 
 def judged_by_the_truth(raw, tmp_path):
-    file = FILES_TO_PLAN["save_in_degrees"](raw, tmp_path)
+    file = save_in_degrees(raw, tmp_path)
     text = run_with(simulated_settings(file, tmp_path))
-    return FILES_TO_PLAN["judge"](raw, tmp_path / "run_1" / "plan.zip"), text
+    return judge(raw, tmp_path / "run_1" / "plan.zip"), text
 
 
 def test_a_field_that_truly_varies_gets_a_map_that_earns(tmp_path):
@@ -74,6 +71,6 @@ def test_a_field_that_truly_varies_gets_a_map_that_earns(tmp_path):
 
 
 def test_a_field_with_one_best_rate_gets_no_map(tmp_path):
-    file = FILES_TO_PLAN["save_in_degrees"](simulate.monitor_trial(optimum_sd=0), tmp_path)
+    file = save_in_degrees(simulate.monitor_trial(optimum_sd=0), tmp_path)
     text = run_with(simulated_settings(file, tmp_path))
     assert "CANNOT" in text and "Apply the best uniform rate" in text
