@@ -1,6 +1,7 @@
 """Map files, archives and coordinate systems. All the numbers are made up."""
 
 import json
+import socket
 import struct
 import zipfile
 
@@ -226,3 +227,34 @@ def test_geojson_as_other_programs_write_it(tmp_path):
     path.write_text('[{"yield": 1}]')
     with pytest.raises(ValueError, match="not a GeoJSON"):
         fields.read_trial(path)
+
+
+def test_geojson_is_not_silently_misread(tmp_path):
+    path, document = tmp_path / "a.geojson", json.loads(POINTS.to_json())
+    document["features"][1]["properties"]["Yield"] = True
+    path.write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="'True' in row 2, which is not a number"):
+        fields.read_trial(path)
+    document["features"][1] = None
+    path.write_text(json.dumps(document))
+    with pytest.raises(ValueError, match="every feature has a geometry"):
+        fields.read_trial(path)
+
+
+def test_a_linked_crs_is_not_fetched(tmp_path):
+    path, document = tmp_path / "a.geojson", json.loads(POINTS.to_json())
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}/field.prj"
+        document["crs"] = {"type": "link", "properties": {"href": address}}
+        document["features"][0]["geometry"]["crs"] = document["crs"]
+        path.write_text(json.dumps(document))
+        assert_is_the_trial(path, crs=32612)
+        server.setblocking(False)
+        with pytest.raises(BlockingIOError):  # Nobody has called.
+            server.accept()
+
+
+def test_geojson_with_no_shapes_may_have_positions_in_columns(tmp_path):
+    table = POINTS.assign(x=XY[:, 0], y=XY[:, 1]).set_geometry([None] * 3, crs=32612)
+    table.to_file(tmp_path / "a.geojson")
+    assert_is_the_trial(tmp_path / "a.geojson")

@@ -315,6 +315,14 @@ def test_an_excel_cell_that_is_not_a_number(tmp_path, cell, message):
         fields.read_trial(workbook(tmp_path / "a.xlsx", Data=[HEADER, [9, 50, cell, 1]]))
 
 
+@pytest.mark.parametrize("place", ["XFD1048576", "XFD5000"])
+def test_a_stray_cell_far_from_the_table(tmp_path, place):
+    book = openpyxl.load_workbook(path := workbook(tmp_path / "a.xlsx", Data=[HEADER, *ROWS]))
+    book["Data"][place] = "x"
+    book.save(path)
+    assert_is_the_trial(fields.read_trial(path))
+
+
 def old_workbook(rows):
     """The smallest Excel 97 file, since no installed library writes one. None is #DIV/0!."""
 

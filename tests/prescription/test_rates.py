@@ -1,5 +1,6 @@
 import tracemalloc
 from dataclasses import replace
+from types import SimpleNamespace
 
 import geopandas as gpd
 import numpy as np
@@ -237,6 +238,13 @@ def test_gwr_can_be_judged_but_cannot_judge(fit):
     assert prescription.advantage(fit, *plans, *PRICES).mean() > 0
     with pytest.raises(ValueError, match="no posterior draws"):
         prescription.advantage(local, *plans, *PRICES)
+
+
+def test_draws_are_known_by_their_dimension_and_not_by_converged(plateau_fit, local):
+    bare = SimpleNamespace(trial=plateau_fit.trial, expected_yield=plateau_fit.expected_yield)
+    assert prescription.optimal_rates(bare, *PRICES)["regret"].notna().all()
+    point = SimpleNamespace(trial=local.trial, expected_yield=local.expected_yield, converged=True)
+    assert prescription.optimal_rates(point, *PRICES)["regret"].isna().all()
 
 
 def test_anything_else_is_told_what_is_taken(fit):

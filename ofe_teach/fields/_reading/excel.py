@@ -1,4 +1,8 @@
-"""Excel workbooks, new (.xlsx) and old (.xls). A formula is read as its saved value."""
+"""Excel workbooks, new (.xlsx) and old (.xls). A formula is read as its saved value.
+
+openpyxl streams a sheet. The faster calamine holds its whole rectangle, so one stray cell far from
+the table would take gigabytes, and can end the process.
+"""
 
 import io
 import warnings

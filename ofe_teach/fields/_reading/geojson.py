@@ -1,7 +1,7 @@
 """GeoJSON.
 
-Python's own parser is used in place of GDAL's, which skips a malformed feature without a word and
-would fetch a coordinate system that is given as a link.
+Python's own parser is used in place of GDAL's, which skips a malformed feature without a word,
+reads ``true`` among numbers as 1, and would fetch a coordinate system that is given as a link.
 """
 
 import json
