@@ -1,6 +1,5 @@
 """``read_trial``: from the files that a combine and an applicator write to a ``Trial``."""
 
-import math
 import os
 from collections.abc import Iterable
 from numbers import Real
