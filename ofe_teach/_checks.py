@@ -77,6 +77,16 @@ def observations(trial: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
         raise ValueError("Every crop_yield is missing. Check that the right column was read.")
     crop_yield = seen["crop_yield"].to_numpy()
     rate = seen["rate"].to_numpy()
+    if np.isnan(rate).any() and "treatment" in seen:
+        raise ValueError(
+            "A curve needs a rate for every treatment, and some of these have only a label. "
+            "Compare them with own_field.compare(trial), or give each label its rate."
+        )
+    if np.isnan(rate).all():
+        raise ValueError(
+            "This harvest has no rates, so there is no response to fit. Read it with its "
+            "as-applied file, or lay out a first trial with own_field.next_trial."
+        )
     if not (np.isfinite(crop_yield).all() and np.isfinite(rate).all()):
         raise ValueError("A yield or its rate is not finite. Set those cells' crop_yield to NaN.")
     levels = np.unique(np.float32(rate))  # Rates that differ only by rounding are one rate.

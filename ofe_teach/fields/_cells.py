@@ -16,7 +16,7 @@ from ofe_teach.fields._pattern import (
     some,
     tree_of,
 )
-from ofe_teach.fields._rules import rate_tolerance
+from ofe_teach.fields._rules import LABEL_STEP
 
 _TARGET_CELLS = 1_800  # in the rectangle around the field, which is what a fit pays for
 _MOST_TO_KEEP = 3_000  # A grid that came with the data is kept up to this size.
@@ -37,7 +37,7 @@ class Grid(NamedTuple):
         return np.floor(pairs(position - self.origin) @ np.linalg.inv(steps) + 0.5).astype(np.int64)
 
 
-def own_grid(position: np.ndarray, rate: np.ndarray, pattern: Pattern) -> Grid | None:
+def own_grid(position: np.ndarray, level: np.ndarray, pattern: Pattern) -> Grid | None:
     """The grid on which the points already lie, if there is one of a modest size."""
     turned = (position - position[0]) / pattern.direction
     size = (np.ptp(turned.real) / pattern.step + 1) * (np.ptp(turned.imag) / pattern.spacing + 1)
@@ -53,14 +53,14 @@ def own_grid(position: np.ndarray, rate: np.ndarray, pattern: Pattern) -> Grid |
         return None
     origin, along, across = np.array(exact) @ [1, 1j]
     # Strips run the way in which the rate changes least.
-    changes = [len(_jumps(position, rate, step)) / abs(step) for step in (along, across)]
+    changes = [len(_jumps(position, level, step)) / abs(step) for step in (along, across)]
     if changes[0] > changes[1]:
         along, across = across, -along
     return Grid(origin, along, across) if _forwards(along) else Grid(origin, -along, -across)
 
 
 def best_grid(
-    position: np.ndarray, rate: np.ndarray, pattern: Pattern, size: np.ndarray | None
+    position: np.ndarray, level: np.ndarray, pattern: Pattern, size: np.ndarray | None
 ) -> Grid:
     """Of a few lattices that follow the passes or the outline, the one that mixes rates least."""
     ways = [pattern.direction]
@@ -70,34 +70,39 @@ def best_grid(
     grids = [
         grid
         for way in ways
-        for grid in _candidates(position, rate, pattern, way if _forwards(way) else -way, size)
+        for grid in _candidates(position, level, pattern, way if _forwards(way) else -way, size)
     ]
-    sample = some(np.flatnonzero(np.isfinite(rate)), 100_000)
-    position, rate = position[sample], rate[sample]
+    sample = some(np.flatnonzero(np.isfinite(level)), 100_000)
+    position, level = position[sample], level[sample]
 
     def cost(grid: Grid) -> float:
         row, col = grid.locate(position).T
-        lost = minority(row * (np.ptp(col) + 1) + col, rate).mean()
+        lost = minority(row * (np.ptp(col) + 1) + col, level).mean()
         askew = abs(np.angle((grid.along / pattern.direction) ** 2)) > 1e-6
         return lost + 0.1 * abs(np.log(abs(grid.along / grid.across))) + 0.05 * askew
 
     return min(grids, key=cost)
 
 
-def minority(cell: np.ndarray, rate: np.ndarray) -> np.ndarray:
-    """Whether each point's rate is unlike the median rate of its cell."""
+def minority(cell: np.ndarray, level: np.ndarray) -> np.ndarray:
+    """Whether each point's treatment is unlike its cell's commonest label and median rate."""
+    # Labels have no order, so a cell goes to the commonest.
+    label = pd.Series(np.rint(level / LABEL_STEP))
+    votes = label.groupby([cell, label]).transform("size")
+    chosen = label.to_numpy()[votes.groupby(cell).transform("idxmax")]
     # The lower of two middle rates, because their average might be like neither.
-    median = pd.Series(rate).groupby(cell).transform("quantile", 0.5, interpolation="lower")
-    return abs(rate - median.to_numpy()) > rate_tolerance(rate)
+    rates = pd.Series(level).where(label == chosen).groupby(cell)
+    median = rates.transform("quantile", 0.5, interpolation="lower")
+    return abs(level - median.to_numpy()) > 1
 
 
 def _candidates(
-    position: np.ndarray, rate: np.ndarray, pattern: Pattern, way: complex, size: np.ndarray | None
+    position: np.ndarray, level: np.ndarray, pattern: Pattern, way: complex, size: np.ndarray | None
 ) -> list[Grid]:
     """Lattices in one direction, with the edges of their cells at the jumps in the rate."""
     turned = (position - position[0]) / way
     step, spacing = pattern.step, pattern.spacing
-    ends, sides = _jumps(turned, rate, step).real, _jumps(turned, rate, 1j * spacing).imag
+    ends, sides = _jumps(turned, level, step).real, _jumps(turned, level, 1j * spacing).imag
 
     def fixed(jumps: np.ndarray, metres: float, first: float) -> Period:
         found = period(jumps, metres)
@@ -133,13 +138,13 @@ def _candidates(
     ]
 
 
-def _jumps(position: np.ndarray, rate: np.ndarray, step: complex) -> np.ndarray:
+def _jumps(position: np.ndarray, level: np.ndarray, step: complex) -> np.ndarray:
     """The places half way between a point and one a step ahead that has an unlike rate."""
-    position, rate = position[np.isfinite(rate)], rate[np.isfinite(rate)]
+    position, level = position[np.isfinite(level)], level[np.isfinite(level)]
     start = some(np.arange(len(position)), 100_000)
     ahead = tree_of(position).query(pairs(position[start] + step))[1]
     onward = ((position[ahead] - position[start]) / step).real > 0.5
-    unlike = abs(rate[ahead] - rate[start]) > rate_tolerance(rate)
+    unlike = abs(level[ahead] - level[start]) > 1
     return ((position[start] + position[ahead]) / 2)[onward & unlike]
 
 

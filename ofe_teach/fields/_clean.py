@@ -70,6 +70,7 @@ def clean(
     position = positions(trial.data)
     crop_yield, rate = trial.data[["crop_yield", "rate"]].to_numpy().T
     reason, live = np.full(len(position), "", dtype=object), ~np.isnan(crop_yield)
+    level = _rules.levels(trial.data)
     notes: list[str] = []
 
     def apply(rule: str, broken: Callable[[], np.ndarray]) -> None:
@@ -90,7 +91,7 @@ def clean(
         edge, boundary = edge or 0, boundary or 0
     apply(SPIKE, lambda: _rules.rate_spikes(position[live], rate[live], local=not gridded))
     sound_rate = live.copy()
-    apply(GLOBAL, lambda: _rules.global_outliers(crop_yield[live], rate[live]))
+    apply(GLOBAL, lambda: _rules.global_outliers(crop_yield[live], level[live]))
 
     def margin(rule: str, given: float | None, usual: float, within: Callable) -> np.ndarray:
         for width in usual / 2 ** np.arange(3) if given is None else [given]:
@@ -110,14 +111,14 @@ def clean(
         return _rules.near_edge(position[live], crop, pattern.spacing, width)
 
     def on_boundary(width: float) -> np.ndarray:
-        distance = _rules.distance_to_jump(position[sound_rate], rate[sound_rate], width)
+        distance = _rules.distance_to_jump(position[sound_rate], level[sound_rate], width)
         return distance[live[sound_rate]] < width
 
     apply(EDGE, lambda: margin(EDGE, edge, _EDGE_METRES, on_edge))
     apply(BOUNDARY, lambda: margin(BOUNDARY, boundary, _BOUNDARY_METRES, on_boundary))
     apply(
         LOCAL,
-        lambda: _rules.local_outliers(position[live], crop_yield[live], rate[live], outlier_sd),
+        lambda: _rules.local_outliers(position[live], crop_yield[live], level[live], outlier_sd),
     )
     kept = reason == ""
     notes.append(f"Cleaning kept {kept.sum():,} of {len(kept):,} points.")
@@ -127,7 +128,8 @@ def clean(
 
 def with_dropped(trial: Trial, reason: np.ndarray) -> pd.DataFrame:
     """``trial.dropped``, followed by the points whose reason is not empty."""
-    new = trial.data[["x", "y", "crop_yield", "rate"]].assign(reason=reason)[reason != ""]
+    new = trial.data.filter(["x", "y", "crop_yield", "rate", "treatment"])
+    new = new.assign(reason=reason)[reason != ""]
     earlier = [trial.dropped] if len(trial.dropped) else []
     return pd.concat([*earlier, new.astype({"reason": "str"})], ignore_index=True)
 

@@ -13,6 +13,7 @@ from ofe_teach._messages import notify
 from ofe_teach.fields._cells import Grid, best_grid, minority, own_grid
 from ofe_teach.fields._clean import RULES, ZERO, check_has_yields, with_dropped
 from ofe_teach.fields._pattern import find_pattern, positions
+from ofe_teach.fields._rules import levels
 from ofe_teach.fields._trial import Trial
 
 _MAX_GAPS = 1_000_000
@@ -50,7 +51,7 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     """
     check_has_yields(trial)
     size, data = _size(cell_size), trial.data
-    position, rate = positions(data), data["rate"].to_numpy()
+    position = positions(data)
     if (pattern := find_pattern(position)) is None:
         raise ValueError(
             "The points are too few, or lie along one line, and a lattice needs two or more "
@@ -58,9 +59,10 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
         )
     aside = trial.dropped[trial.dropped["reason"].isin(_IN_THE_TRIAL)]
     ground = np.concatenate([position, positions(aside)])
-    ground_rate = np.concatenate([rate, aside["rate"].to_numpy(float)])
-    grid = own_grid(position, rate, pattern) if size is None else None
-    grid = grid or best_grid(ground, ground_rate, pattern, size)
+    ground_level = levels(pd.concat([t.filter(["rate", "treatment"]) for t in (data, aside)]))
+    level = ground_level[: len(data)]
+    grid = own_grid(position, level, pattern) if size is None else None
+    grid = grid or best_grid(ground, ground_level, pattern, size)
 
     index = grid.locate(ground)
     first, shape = index.min(axis=0), np.ptp(index, axis=0) + 1
@@ -72,7 +74,7 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     _check_shape(rows, cols, grid)
     ground_cell = np.ravel_multi_index(tuple((index - first).T), shape)
     cell = ground_cell[: len(data)]
-    reason = _reasons(cell, data)
+    reason = _reasons(cell, data, level)
     used = reason == ""
 
     # A sliver of a cell on the outline is not part of the field.
@@ -142,11 +144,11 @@ def fill_gaps(trial: Trial) -> Trial:
     return replace(trial, data=pd.concat([data, added]))
 
 
-def _reasons(cell: np.ndarray, data: pd.DataFrame) -> np.ndarray:
+def _reasons(cell: np.ndarray, data: pd.DataFrame, level: np.ndarray) -> np.ndarray:
     """Why each point has no part in its cell's mean, or "" if it has."""
     reason = np.where(data["crop_yield"].isna(), _NO_YIELD, "").astype(object)
     seen = np.flatnonzero(reason == "")
-    reason[seen[minority(cell[seen], data["rate"].to_numpy()[seen])]] = _MINORITY
+    reason[seen[minority(cell[seen], level[seen])]] = _MINORITY
     thin = _too_few(np.bincount(cell[reason == ""], minlength=cell.max() + 1))
     reason[(reason == "") & thin[cell]] = _TOO_FEW
     return reason

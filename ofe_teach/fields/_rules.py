@@ -8,21 +8,35 @@ import pandas as pd
 from ofe_teach.fields._pattern import pairs, tree_of
 
 _ALIKE = 0.15  # Rates are alike if they differ by no more than this share of their range.
+LABEL_STEP = 1e6  # between the levels of two labels, which are never alike
 _POINTS_AT_ONCE = 50_000
 _SD_PER_MAD = 1.4826
 
 
 def rate_tolerance(rate: np.ndarray) -> float:
     """The largest difference between two rates that are alike. Rare extremes do not widen it."""
-    if not len(rate):
+    if not len(rate := rate[np.isfinite(rate)]):
         return 0.0
     low, high = np.quantile(rate, [0.02, 0.98])
     # Where nearly all of the field had one rate, the rest is the trial and the wobble is not.
     return _ALIKE * float(max(high - low, abs(high) / 4) or np.ptp(rate))
 
 
+def levels(table: pd.DataFrame) -> np.ndarray:
+    """A number for each point's treatment: two points are alike if theirs differ by at most 1.
+
+    It is NaN where the treatment is unknown, and 0 throughout a harvest with no trial.
+    """
+    rate = table["rate"].to_numpy(float)
+    label = pd.factorize(table["treatment"], sort=True)[0] if "treatment" in table else -1
+    known = np.isfinite(rate) | (label >= 0)
+    steps = np.nan_to_num(rate) / (rate_tolerance(rate) or 1)
+    return np.where(known | ~known.any(), steps + LABEL_STEP * (label + 1), np.nan)
+
+
 def rate_spikes(position: np.ndarray, rate: np.ndarray, local: bool) -> np.ndarray:
     """Rates that are impossible, far above all others, or far from nearly all their neighbours'."""
+    rate = np.nan_to_num(rate)
     usual_top = np.quantile(rate, 0.98)
     extreme = (rate < 0) | ((rate > 2 * usual_top) & (usual_top > 0))
     if not local or len(rate) < 9:
@@ -37,26 +51,26 @@ def rate_spikes(position: np.ndarray, rate: np.ndarray, local: bool) -> np.ndarr
     return extreme | lone if lone.mean() <= 0.05 else extreme
 
 
-def global_outliers(crop_yield: np.ndarray, rate: np.ndarray) -> np.ndarray:
+def global_outliers(crop_yield: np.ndarray, level: np.ndarray) -> np.ndarray:
     """Yields beyond the middle 90% at their rate by more than the width of that middle."""
-    groups = pd.Series(crop_yield).groupby(_rate_classes(rate))
+    groups = pd.Series(crop_yield).groupby(np.rint(level))
     low, high = (groups.transform("quantile", share).to_numpy() for share in (0.05, 0.95))
     width = np.maximum(high - low, 0.1 * abs(high))
     return (crop_yield < low - width) | (crop_yield > high + width)
 
 
 def local_outliers(
-    position: np.ndarray, crop_yield: np.ndarray, rate: np.ndarray, limit: float
+    position: np.ndarray, crop_yield: np.ndarray, level: np.ndarray, limit: float
 ) -> np.ndarray:
     """Yields over ``limit`` robust SDs from the median of their neighbours with a like rate."""
-    tolerance, surprise = rate_tolerance(rate), np.full(len(rate), np.nan)
+    surprise = np.full(len(level), np.nan)
     for part, nearest in _neighbours(position, 24):
-        alike = abs(rate[nearest] - rate[part, None]) <= tolerance
+        alike = abs(level[nearest] - level[part, None]) <= 1
         count = alike.sum(axis=1, keepdims=True)
         ordered = np.sort(np.where(alike, crop_yield[nearest], np.inf), axis=1)
         middle = np.take_along_axis(ordered, np.hstack([(count - 1) // 2, count // 2]), axis=1)
         surprise[part] = np.where(count[:, 0] >= 4, crop_yield[part] - middle.mean(axis=1), np.nan)
-    typical = pd.Series(abs(surprise)).groupby(_rate_classes(rate)).transform("median").to_numpy()
+    typical = pd.Series(abs(surprise)).groupby(np.rint(level)).transform("median").to_numpy()
     # The floor protects data that were smoothed or rounded, where most surprises are zero.
     return abs(surprise) > limit * np.maximum(_SD_PER_MAD * typical, 0.02 * np.median(crop_yield))
 
@@ -71,19 +85,15 @@ def near_edge(position: np.ndarray, crop: np.ndarray, spacing: float, width: flo
     return found
 
 
-def distance_to_jump(position: np.ndarray, rate: np.ndarray, limit: float) -> np.ndarray:
+def distance_to_jump(position: np.ndarray, level: np.ndarray, limit: float) -> np.ndarray:
     """Metres to the nearest jump in rate between neighbours, or infinity past ``limit``."""
-    tolerance, jumps = rate_tolerance(rate), [position[:0]]
+    jumps = [position[:0]]
     for part, nearest in _neighbours(position, 4):
-        unlike = abs(rate[nearest] - rate[part, None]) > tolerance
+        unlike = abs(level[nearest] - level[part, None]) > 1
         # Only the nearest such neighbour: half way to a farther one is not where the jump is.
         other = np.take_along_axis(nearest, unlike.argmax(axis=1, keepdims=True), axis=1)[:, 0]
         jumps.append(((position[part] + position[other]) / 2)[unlike.any(axis=1)])
     return tree_of(np.concatenate(jumps)).query(pairs(position), distance_upper_bound=limit)[0]
-
-
-def _rate_classes(rate: np.ndarray) -> np.ndarray:
-    return np.rint(rate / (rate_tolerance(rate) or 1)).astype(np.int64)
 
 
 def _neighbours(position: np.ndarray, count: int) -> Iterator[tuple[slice, np.ndarray]]:

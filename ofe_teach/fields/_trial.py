@@ -4,6 +4,7 @@ from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+import shapely
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial import KDTree
 
@@ -18,7 +19,8 @@ class Trial:
         One row a cell, with ``x`` and ``y`` in metres, ``crop_yield`` and ``rate``. A trial on a
         lattice also has whole numbers ``row`` (counting along the strips) and ``col`` (across
         them). A cell whose ``crop_yield`` is NaN is predicted by the models. The table is
-        copied and numbered from 0; other columns are kept.
+        copied and numbered from 0; other columns are kept. Where a column ``treatment`` holds a
+        label, the rate may be blank. A harvest with no trial has every rate blank.
     name, yield_unit, rate_unit
         Labels for figures. No unit is ever converted.
     crs
@@ -29,6 +31,14 @@ class Trial:
         The points that reading, cleaning or gridding set aside, each with its ``reason``.
     notes
         What those steps chose and found, one sentence each.
+    doubts
+        What the farmer should know before trusting a result, one sentence each.
+    confounded
+        A sentence for each thing, such as a second combine, that cannot be told from the treatment.
+    covariates
+        The columns of ``data`` that vary apart from the treatment, and that a model must allow for.
+    boundary
+        The field's outline, if it is known: a shapely polygon in the same ``x`` and ``y``.
 
     Examples
     --------
@@ -48,18 +58,31 @@ class Trial:
         default_factory=lambda: pd.DataFrame(columns=["x", "y", "crop_yield", "rate", "reason"])
     )
     notes: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    confounded: tuple[str, ...] = ()
+    covariates: tuple[str, ...] = ()
+    boundary: shapely.Geometry | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _checked(self.data))
+        for name in "doubts", "confounded", "covariates":
+            given = getattr(self, name)
+            object.__setattr__(self, name, (given,) if isinstance(given, str) else tuple(given))
+        if missing := [name for name in self.covariates if name not in self.data]:
+            raise ValueError(f"The table lacks the covariates {missing}; it has {list(self.data)}.")
+        if not isinstance(self.boundary, shapely.Polygon | shapely.MultiPolygon | None):
+            raise ValueError("boundary must be a shapely polygon in the trial's x and y, or None.")
 
     def __repr__(self) -> str:
         rate = self.data["rate"]
         lattice = " on a {} × {} lattice".format(*self.shape) if "row" in self.data else ""
         rates = f"{rate.nunique():,} rates from {rate.min():g} to {rate.max():g} {self.rate_unit}"
+        if not rate.count():
+            labels = self.data["treatment"].nunique() if "treatment" in self.data else 0
+            rates = f"{labels:,} treatments" if labels else "no rates"
         return (
             f"{self.label}: {len(self.data):,} cells{lattice}, "
-            f"{self.data['crop_yield'].count():,} with a yield; "
-            f"{rates if rate.count() else 'no rates'}"
+            f"{self.data['crop_yield'].count():,} with a yield; {rates}"
         ).rstrip()
 
     @property
@@ -145,7 +168,8 @@ def _checked(table: pd.DataFrame) -> pd.DataFrame:
             )
         data[name] = numbers.astype(np.int64) if name in lattice else numbers
 
-    if unknown := int((data["rate"].isna() & data["crop_yield"].notna()).sum()):
+    treated = data.filter(["rate", "treatment"]).notna().any(axis=1)
+    if treated.any() and (unknown := int((~treated & data["crop_yield"].notna()).sum())):
         raise ValueError(
             f"{unknown} cells have a yield but no rate. Fill in the rate (0 if none was applied), "
             "or set their crop_yield to NaN."
