@@ -54,6 +54,28 @@ def numbers(values: Any, name: str, gaps: bool = False) -> NDArray[np.float64]:
     return result
 
 
+def finite(values: Any, name: str) -> NDArray[np.float64]:
+    """A copy as floats, of any shape but empty."""
+    try:
+        array = np.array(values, dtype=float)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{name} must be numbers in a regular array, not this {type(values).__name__}."
+        ) from None
+    if not array.size or np.ma.is_masked(values) or not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite numbers, with none missing.")
+    return array
+
+
+def flat(values: Any, name: str) -> NDArray[np.float64]:
+    array = finite(values, name)
+    if array.ndim != 1:
+        raise ValueError(
+            f"{name} must be one flat list, not shape {array.shape}. Flatten a grid with ravel()."
+        )
+    return array
+
+
 def check_memory(values: int, remedy: str) -> None:
     """Refuse a result that would hold too many numbers."""
     if values > _MAX_VALUES:

@@ -5,8 +5,7 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ofe_teach._checks import whole
-from ofe_teach.design._checks import flat
+from ofe_teach._checks import flat, whole
 from ofe_teach.fields import Trial
 
 _LARGEST_SQUARE = 5  # There are 161,280 Latin squares of this size, and 813 million of the next.

@@ -10,10 +10,9 @@ from numpy.typing import ArrayLike
 from pyproj import Proj
 
 from ofe_teach import prescription
-from ofe_teach._checks import whole
+from ofe_teach._checks import finite, flat, whole
 from ofe_teach._crs import require_crs
 from ofe_teach._lattice import check_on_lattice, describe, find_steps, place
-from ofe_teach.design._checks import finite, flat
 from ofe_teach.fields import Trial
 
 _MAX_PLOTS = 1_000_000

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ofe_teach._checks import finite, flat
 from ofe_teach.design import model
-from ofe_teach.design._checks import finite, flat
 from ofe_teach.design._problem import Covariances, Problem, make_problem
 
 _NUMBERS_AT_ONCE = 100_000  # Ω for a million layouts together would take gigabytes.

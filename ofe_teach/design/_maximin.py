@@ -4,8 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.spatial.distance import pdist, squareform
 
-from ofe_teach._checks import whole
-from ofe_teach.design._checks import finite
+from ofe_teach._checks import finite, whole
 
 _MAX_POINTS = 5_000
 _PATIENCE = 10_000  # Moves in a row that may fail to widen the smallest distance.

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ofe_teach._checks import positive
-from ofe_teach.design._checks import finite
+from ofe_teach._checks import finite, positive
 
 Covariances = Sequence[ArrayLike | None] | NDArray[np.float64]
 

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
-from ofe_teach._checks import positive
+from ofe_teach._checks import flat, positive
 from ofe_teach._messages import ProgressLine
-from ofe_teach.design._checks import flat
 from ofe_teach.design._engine.exchange import NEGLIGIBLE, exchange, start
 from ofe_teach.design._information import score
 from ofe_teach.design._problem import Covariances, Problem, make_problem

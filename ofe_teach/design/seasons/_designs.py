@@ -8,8 +8,7 @@ from math import comb
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ofe_teach._checks import whole
-from ofe_teach.design._checks import flat
+from ofe_teach._checks import flat, whole
 from ofe_teach.design._maximin import maximin
 from ofe_teach.design.seasons._farms import Farm
 from ofe_teach.design.seasons._setting import Setting, number, plot_rates, require

@@ -9,8 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach._checks import positive, whole
-from ofe_teach.design._checks import finite
+from ofe_teach._checks import finite, positive, whole
 
 _MAX_PLOTS = 2500
 _MAX_YEARS = 30
