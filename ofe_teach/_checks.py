@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from ofe_teach._messages import some
+
 MAX_CELLS = 30_000  # of a lattice, gaps included
 MAX_SIDE = 1_000
 MAX_ROWS = 50_000  # of a table that `laplace` fits
@@ -42,12 +44,17 @@ def numbers(values: Any, name: str, gaps: bool = False) -> NDArray[np.float64]:
     """A copy of a column as floats, which may hold NaN only if ``gaps`` are allowed."""
     if np.ndim(values) != 1:
         raise ValueError(f"{name} must be one number for each row, not shape {np.shape(values)}.")
+    column = pd.Series(values)
     try:
-        if (column := pd.Series(values)).dtype.kind in "mMc":
+        if column.dtype.kind in "mMc":
             raise TypeError
         result = column.to_numpy(dtype=float, na_value=np.nan, copy=True)
     except (TypeError, ValueError):
-        raise ValueError(f"{name} must hold plain numbers. Convert any text or dates.") from None
+        text = column.dropna().astype(str)
+        raise ValueError(
+            f"{name} must hold plain numbers. Convert any text or dates, such as "
+            f"{some(text[pd.to_numeric(text, errors='coerce').isna()])}."
+        ) from None
     if bad := int((np.isinf(result) if gaps else ~np.isfinite(result)).sum()):
         kind = "infinite" if gaps else "missing or infinite"
         raise ValueError(f"{name}: {bad:,} {kind} values. Replace them, or drop those rows.")

@@ -14,6 +14,8 @@ from scipy import linalg, sparse, special
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
+from ofe_teach._checks import one_of, positive
+
 __all__ = ["adjacency", "lattice_neighbours", "pieces", "rho_range"]
 __all__ += ["car_precision", "icar_precision", "sar_precision"]
 __all__ += ["draw", "exponential", "from_precision", "matern", "to_correlation"]
@@ -34,8 +36,7 @@ def lattice_neighbours(row: ArrayLike, col: ArrayLike, kind: str = "rook") -> An
     """
     from libpysal.graph import Graph  # It takes seconds to import.
 
-    if kind not in ("rook", "queen"):
-        raise ValueError(f"kind must be 'rook' or 'queen', not {kind!r}.")
+    one_of(kind, "kind", ("rook", "queen"))
     if np.ndim(row) != 1 or np.shape(row) != np.shape(col) or np.size(row) < 2:
         raise ValueError("Give a row and a col for each cell, as two lists of two or more numbers.")
     cells = _points(np.column_stack([np.asarray(row), np.asarray(col)]))
@@ -189,8 +190,7 @@ def _points(points: ArrayLike) -> _Array:
 
 
 def _scaled_distances(points: ArrayLike, length: float) -> _Array:
-    if not isinstance(length, Real) or not 0 < float(length) < np.inf:
-        raise ValueError(f"length must be positive, in the units of the points; got {length!r}.")
+    positive(length, "length, in the units of the points,")
     places = _points(points)
     _check_size(len(places))
     return cdist(places, places) / length

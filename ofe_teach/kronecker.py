@@ -12,6 +12,8 @@ from math import prod
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ofe_teach._checks import whole
+
 __all__ = ["ar1_cholesky", "ar1_correlation", "ar1_log_det", "ar1_precision"]
 __all__ += ["log_det", "matvec", "solve"]
 
@@ -167,5 +169,4 @@ def _matrices(factors: Sequence[ArrayLike], square: bool = True) -> list[_Array]
 def _check_ar1(rho: float, size: int) -> None:
     if not -1 < rho < 1:
         raise ValueError(f"rho is a correlation strictly between -1 and 1, not {rho}.")
-    if not isinstance(size, int | np.integer) or size < 1:
-        raise ValueError(f"size is a whole number of cells, 1 or more, not {size!r}.")
+    whole(size, "size, the number of cells,", 1)

@@ -1,7 +1,6 @@
 """``gwr.fit`` and its result."""
 
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,10 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from threadpoolctl import threadpool_limits
 
+from ofe_teach._checks import check_trial, positive
+from ofe_teach._results import pick
 from ofe_teach.fields import Trial
-from ofe_teach.gwr._layout import POOR_BALANCE, POOR_SHARE, Layout
+from ofe_teach.gwr._layout import POOR_BALANCE, POOR_SHARE, Layout, kernel_sums
 
 _NAMES = ["beta0", "beta1", "beta2"]
 
@@ -86,22 +87,7 @@ class Fit:
         Cells are in the order of ``trial.data``. Pick some ``cells`` by position, or with one True
         or False for each.
         """
-        try:
-            levels = np.atleast_1d(np.asarray(rates, dtype=float))
-        except (TypeError, ValueError):
-            levels = np.array([])
-        if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
-            raise ValueError("rates must be one finite number or a flat list of them.")
-        picked = np.arange(count := len(self.coefficients))
-        if cells is not None:
-            try:
-                picked = picked[np.atleast_1d(np.asarray(cells))]
-            except (IndexError, ValueError):
-                picked = np.empty((0, 0), int)
-        if picked.ndim != 1:
-            raise ValueError(
-                f"cells must be positions from 0 to {count - 1}, or {count} True/False values."
-            )
+        levels, picked = pick(rates, cells, len(self.coefficients))
         values = self.coefficients.to_numpy()[picked] @ np.vander(levels, 3, increasing=True).T
         coords = {"cell": self.trial.data.index.to_numpy()[picked], "rate": levels}
         return xr.DataArray(values, coords, list(coords), name="expected_yield")
@@ -136,32 +122,25 @@ def fit(trial: Trial, bandwidth: float | None = None) -> Fit:
     >>> dict(local.expected_yield([0, 100]).sizes)
     {'cell': 240, 'rate': 2}
     """
-    if not isinstance(trial, Trial):
-        raise ValueError("Pass a Trial. To make one from a table, use fields.Trial(table).")
-    if bandwidth is not None and (
-        isinstance(bandwidth, bool) or not isinstance(bandwidth, Real) or not 0 < bandwidth < np.inf
-    ):
-        raise ValueError(
-            f"bandwidth must be a positive number of metres, or None to have one chosen; got "
-            f"{bandwidth!r}."
-        )
+    check_trial(trial)
+    if bandwidth is not None:
+        bandwidth = positive(bandwidth, "bandwidth (in metres, or None to have one chosen)")
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     layout = Layout(trial)
-    crop_yield = trial.data[["crop_yield"]].to_numpy()[layout.seen]
     with threadpool_limits(1):
-        width = _choose(layout, crop_yield) if bandwidth is None else float(bandwidth)
+        width = _choose(layout) if bandwidth is None else bandwidth
         layout.require_quadratic(width)
-        return _fit_at(trial, layout, crop_yield, width)
+        return _fit_at(trial, layout, width)
 
 
-def _model(layout: Layout, crop_yield: np.ndarray, bandwidth: float) -> GWR:
+def _model(layout: Layout, bandwidth: float) -> GWR:
     settings = {"kernel": "gaussian", "fixed": True, "constant": False, "n_jobs": 1}
-    return GWR(layout.points[layout.seen], crop_yield, layout.terms, bandwidth, **settings)
+    return GWR(layout.points[layout.seen], layout.crop_yield, layout.terms, bandwidth, **settings)
 
 
-def _choose(layout: Layout, crop_yield: np.ndarray) -> float:
+def _choose(layout: Layout) -> float:
     def aicc(bandwidth: float) -> float:
-        result = _model(layout, crop_yield, bandwidth).fit(lite=True)
+        result = _model(layout, bandwidth).fit(lite=True)
         return np.asarray(get_AICc(result)).item() if result.tr_S < result.n - 2 else np.inf
 
     bandwidth = layout.narrowest_sound()
@@ -172,9 +151,9 @@ def _choose(layout: Layout, crop_yield: np.ndarray) -> float:
     return bandwidth
 
 
-def _fit_at(trial: Trial, layout: Layout, crop_yield: np.ndarray, bandwidth: float) -> Fit:
+def _fit_at(trial: Trial, layout: Layout, bandwidth: float) -> Fit:
     with np.errstate(divide="ignore", invalid="ignore"):  # Only in the case that is refused next.
-        result = _model(layout, crop_yield, bandwidth).fit()
+        result = _model(layout, bandwidth).fit()
     if result.tr_S >= result.n - 2:
         raise ValueError(
             f"A bandwidth of {bandwidth:g} m is too narrow: the curves pass through nearly every "
@@ -183,20 +162,15 @@ def _fit_at(trial: Trial, layout: Layout, crop_yield: np.ndarray, bandwidth: flo
     coefficients = np.empty((len(trial.data), 3))
     coefficients[layout.seen] = result.params
     # mgwr's predict fails on a second call, and on more new cells than it has yields.
-    gaps = np.flatnonzero(~layout.seen)
-    for start in range(0, len(gaps), result.n):
-        cells = gaps[start : start + result.n]
-        coefficients[cells] = (
-            _model(layout, crop_yield, bandwidth)
-            .predict(
-                layout.points[cells], None, result.scale, result.resid_response, {"lite": True}
-            )
-            .params
-        )
+    inverse = np.linalg.inv(layout.moments(bandwidth))
+    gaps = ~layout.seen
+    values = layout.terms * layout.crop_yield
+    sums = kernel_sums(layout.points[gaps], layout.points[layout.seen], values, bandwidth)
+    coefficients[gaps] = np.einsum("cij,cj->ci", inverse[gaps], sums)
 
     # mgwr keeps only the variances, and a change of units needs the covariances too. Squaring
     # Gaussian weights is the same as dividing the bandwidth by √2.
-    outer = layout.to_user @ np.linalg.inv(layout.moments(bandwidth))
+    outer = layout.to_user @ inverse
     covariance = result.scale * outer @ layout.moments(bandwidth / 2**0.5) @ outer.mT
     return Fit(
         trial,

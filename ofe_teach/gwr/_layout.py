@@ -1,4 +1,4 @@
-"""What a kernel can see of a trial's rates. Nothing here depends on the size of the yields."""
+"""What a kernel can see of a trial's rates."""
 
 from collections.abc import Callable
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
+from ofe_teach._checks import observations
 from ofe_teach.fields import Trial
 
 _MAX_CELLS = 10_000  # Every cell weighs every other, so time grows with the square.
@@ -25,11 +26,12 @@ class Layout:
 
     def __init__(self, trial: Trial) -> None:
         _check(trial)
+        crop_yield, rate = observations(trial)
+        self.crop_yield = crop_yield[:, None]
         self.seen = trial.data["crop_yield"].notna().to_numpy()
         self.points = np.array(trial.data[["x", "y"]], order="C")
         self.extent = float(np.hypot(*np.ptp(self.points[self.seen], axis=0)))
 
-        rate = trial.data["rate"].to_numpy()[self.seen]
         centre, spread = rate.mean(), rate.std()
         q, r = np.linalg.qr(np.vander((rate - centre) / spread, 3, increasing=True))
         if abs(r[2, 2]) < 1e-4 * abs(r[0, 0]):
@@ -45,12 +47,8 @@ class Layout:
     def moments(self, bandwidth: float) -> NDArray[np.float64]:
         """XᵀWX around every cell, with Gaussian weights W, as (cell, 3, 3)."""
         products = (self.terms[:, :, None] * self.terms[:, None, :]).reshape(-1, 9)
-        parts = []
-        for start in range(0, len(self.points), _CELLS_AT_ONCE):
-            distance = cdist(self.points[start : start + _CELLS_AT_ONCE], self.points[self.seen])
-            with np.errstate(over="ignore"):  # An infinite distance has weight zero, rightly.
-                parts.append(np.exp(-0.5 * (distance / bandwidth) ** 2) @ products)
-        return np.concatenate(parts).reshape(-1, 3, 3)
+        sums = kernel_sums(self.points, self.points[self.seen], products, bandwidth)
+        return sums.reshape(-1, 3, 3)
 
     def balance(self, bandwidth: float) -> NDArray[np.float64]:
         """For each cell, from 0 (no quadratic fits) to 1 (the trial's own mix of rates)."""
@@ -91,6 +89,15 @@ class Layout:
         return high
 
 
+def kernel_sums(at: np.ndarray, points: np.ndarray, values: np.ndarray, width: float) -> np.ndarray:
+    """Around each of ``at``, the sum of the points' rows of ``values`` under Gaussian weights."""
+    parts = []
+    for some in np.array_split(at, len(at) // _CELLS_AT_ONCE + 1):
+        with np.errstate(over="ignore"):  # An infinite distance has weight zero, rightly.
+            parts.append(np.exp(-0.5 * (cdist(some, points) / width) ** 2) @ values)
+    return np.concatenate(parts)
+
+
 def _round_up(value: float) -> float:
     """To two significant figures."""
     step = 10 ** (np.floor(np.log10(value)) - 1)
@@ -108,17 +115,6 @@ def _check(trial: Trial) -> None:
         raise ValueError(
             f"GWR needs at least 10 yields, but the trial has {len(seen)}. Use more of the trial, "
             "and check that the right column was read."
-        )
-    levels = np.unique(seen["rate"].to_numpy(np.float32))  # Rounding errors are not new rates.
-    if len(levels) < 3:
-        raise ValueError(
-            "A quadratic needs yields at three or more different rates, but these are only at "
-            f"{' and '.join(f'{level:g}' for level in levels)}. Use more of the trial, or compare "
-            "the rates directly without fitting a curve."
-        )
-    if seen["crop_yield"].nunique() == 1:
-        raise ValueError(
-            f"Every yield is {seen['crop_yield'].iloc[0]:g}. Check that the right column was read."
         )
     if (repeated := seen.duplicated(["x", "y"])).any():
         x, y = seen.loc[repeated, ["x", "y"]].iloc[0]

@@ -6,10 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ofe_teach._messages import notify
+from ofe_teach._messages import ConvergenceWarning, notify
 from ofe_teach.mixed import _design
-from ofe_teach.mixed._likelihood import MAX_RHO, Likelihood, invert, maximise
-from ofe_teach.sampling import ConvergenceWarning
+from ofe_teach.mixed._likelihood import MAX_RHO, Likelihood, maximise, project
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -185,13 +184,10 @@ def reml(
     log_likelihood -= freedom * np.log(unit) / 2 + np.log(np.abs(triangle.diagonal())).sum()
     variances = {name: float(unit * shares[k + 1] / sizes[k]) for k, name in enumerate(zs)}
 
-    inverse = invert(unit * likelihood.covariance(shares, rhos))[0]
-    weighted = inverse @ basis
-    covariance = invert(basis.T @ weighted)[0]
+    p, weighted, covariance, _ = project(unit * likelihood.covariance(shares, rhos), basis)
     from_basis = np.linalg.inv(triangle)
     b = from_basis @ covariance @ (weighted.T @ model.y)
     b_covariance = from_basis @ covariance @ from_basis.T
-    p = inverse - weighted @ covariance @ weighted.T
     py = p @ left_over
 
     random = {}

@@ -35,13 +35,10 @@ class Likelihood:
 
     def __call__(self, variances: np.ndarray, rhos: np.ndarray) -> tuple[float, np.ndarray]:
         """The log likelihood, and its gradient in the variances and then the correlations."""
-        inverse, log_det = invert(self.covariance(variances, rhos))
-        weighted_x = inverse @ self.x
-        b_covariance, log_det_x = invert(self.x.T @ weighted_x)
-        p = inverse - weighted_x @ b_covariance @ weighted_x.T  # Py = V⁻¹(y − Xb̂)
+        p, _, _, log_dets = project(self.covariance(variances, rhos), self.x)
         py = p @ self.y
         constant = (len(self.y) - self.x.shape[1]) * np.log(2 * np.pi)
-        value = -(constant + log_det + log_det_x + self.y @ py) / 2
+        value = -(constant + log_dets + self.y @ py) / 2
 
         # A small change dV changes the log likelihood by the sum of the entries of weights ∘ dV.
         weights = (np.outer(py, py) - p) / 2
@@ -59,7 +56,15 @@ class Likelihood:
         return product
 
 
-def invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
+def project(v: np.ndarray, x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """P, for which Py = V⁻¹(y − Xb̂); V⁻¹X; the covariance of b̂; log det V + log det XᵀV⁻¹X."""
+    inverse, log_det = _invert(v)
+    weighted = inverse @ x
+    covariance, log_det_x = _invert(x.T @ weighted)
+    return inverse - weighted @ covariance @ weighted.T, weighted, covariance, log_det + log_det_x
+
+
+def _invert(matrix: np.ndarray) -> tuple[np.ndarray, float]:
     """The inverse of a covariance matrix, and the log determinant of the matrix."""
     factor, failed = linalg.lapack.dpotrf(matrix, lower=True)
     if failed:

@@ -1,14 +1,15 @@
 """Predict years that the model has not seen, and score the predictions."""
 
 import math
-import time
 from dataclasses import replace
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ofe_teach import laplace
+from ofe_teach._checks import whole
 from ofe_teach._messages import ProgressLine
 from ofe_teach.regional._impute import filled
 from ofe_teach.regional._model import Model, solve
@@ -43,29 +44,20 @@ def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1)
     """
     model = model or Model()
     years = panel.data.dropna(subset="crop_yield")["year"].unique().tolist()
-    if not isinstance(leave_out, int | np.integer) or not 0 < leave_out < len(years):
-        raise ValueError(
-            f"leave_out must be a whole number, at least 1 and fewer than the {len(years)} years "
-            f"with yields; got {leave_out!r}."
-        )
+    whole(leave_out, f"With {len(years)} years of yields, leave_out", 1, len(years) - 1)
     if (count := math.comb(len(years), leave_out)) > _MAX_FOLDS:
         raise ValueError(f"{count:,} folds are over the limit of {_MAX_FOLDS:,}. Leave out fewer.")
 
-    data, folds, progress = filled(panel, model).data, [], ProgressLine()
-    began = time.perf_counter()
+    data, folds, progress = filled(panel, model).data, [], ProgressLine(_QUIET_SECONDS)
     for done, fold in enumerate(combinations(years, leave_out), 1):
         hidden = data["year"].isin(fold)
         rows = data.assign(crop_yield=data["crop_yield"].mask(hidden))
         posterior = solve(rows, panel, model, integration="mode")
-        table = data[list(KEYS)].assign(
-            predicted=posterior.predictor(quantiles=())["mean"],
-            **_baselines(rows, model),
-            converged=posterior.converged,
-        )
+        table = data[list(KEYS)].assign(**_predicted(posterior, rows, model))
+        table["converged"] = posterior.converged
         table.insert(0, "fold", ", ".join(map(str, fold)))
         folds.append(table[hidden & data["crop_yield"].notna()])
-        if time.perf_counter() - began > _QUIET_SECONDS:
-            progress.show(f"Fitted {done} of {count} folds.", last=done == count)
+        progress.show(f"Fitted {done} of {count} folds.", last=done == count)
     return pd.concat(folds, ignore_index=True)
 
 
@@ -121,9 +113,7 @@ def forecast(
     rows = _known(panel, year, ahead, model, end_of_season)
     posterior = solve(rows, panel, model)
     target = (rows["year"] == year).to_numpy()
-    means = rows[["region"]].assign(
-        predicted=posterior.predictor(quantiles=())["mean"], **_baselines(rows, model)
-    )
+    means = rows[["region"]].assign(**_predicted(posterior, rows, model))
     table = means[target].groupby("region", sort=False, observed=True).mean().reset_index()
     for name, share in (("lower", 0.975), ("upper", 0.025)):
         table[name] = _exceeded_by(share, posterior, target, len(table))
@@ -194,11 +184,13 @@ def _exceeded_by(share: float, posterior: laplace.Fit, target: np.ndarray, size:
     return (low + high) / 2
 
 
-def _baselines(rows: pd.DataFrame, model: Model) -> dict[str, np.ndarray]:
+def _predicted(posterior: laplace.Fit, rows: pd.DataFrame, model: Model) -> dict[str, Any]:
+    """The model's prediction of each row, and the plain ones."""
     yields = rows["crop_yield"]
-    by_region = yields.groupby(rows["region"]).transform("mean").fillna(yields.mean())
-    plain = {"overall_mean": np.full(len(rows), yields.mean()), "region_mean": by_region.to_numpy()}
+    columns = {"predicted": posterior.predictor(quantiles=())["mean"]}
+    columns["overall_mean"] = yields.mean()
+    columns["region_mean"] = yields.groupby(rows["region"]).transform("mean").fillna(yields.mean())
     if model.weather:
         design, seen = np.c_[np.ones(len(rows)), rows[model.weather]], yields.notna()
-        plain["least_squares"] = design @ np.linalg.lstsq(design[seen], yields[seen])[0]
-    return plain
+        columns["least_squares"] = design @ np.linalg.lstsq(design[seen], yields[seen])[0]
+    return columns

@@ -5,8 +5,10 @@ import pandas as pd
 import shapely
 from scipy.spatial import KDTree
 
+from ofe_teach._checks import one_of
+from ofe_teach._messages import some
 from ofe_teach.regional._model import METHODS, Model, solve
-from ofe_teach.regional._panel import Panel, numbers, some
+from ofe_teach.regional._panel import Panel, floats
 
 _NEAREST = 4
 
@@ -33,9 +35,8 @@ def impute(
     >>> impute(counties, "tmax", "year_mean").hasnans
     False
     """
-    if method not in METHODS:
-        raise ValueError(f"method must be one of {METHODS}, not {method!r}.")
-    values, years = numbers(panel.data, column), panel.data["year"]
+    one_of(method, "method", METHODS)
+    values, years = floats(panel.data, column), panel.data["year"]
     if square_root and (values < 0).any():
         raise ValueError(f"{column!r} has negative values, which have no square root.")
     if not values.hasnans:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import laplace
-from ofe_teach.regional._panel import KEYS, Panel, numbers
+from ofe_teach._checks import one_of
+from ofe_teach.regional._panel import KEYS, Panel, floats
 
 METHODS = ("model", "neighbours", "year_mean")
 _STRUCTURES = ("spatial", "trend", "additive", "interaction")
@@ -51,10 +52,8 @@ class Model:
             names = getattr(self, field)
             distinct = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
             object.__setattr__(self, field, distinct)
-        if self.structure not in _STRUCTURES:
-            raise ValueError(f"structure must be one of {_STRUCTURES}, not {self.structure!r}.")
-        if self.impute not in METHODS:
-            raise ValueError(f"impute must be one of {METHODS}, not {self.impute!r}.")
+        one_of(self.structure, "structure", _STRUCTURES)
+        one_of(self.impute, "impute", METHODS)
         if keys := [name for name in self.weather if name in KEYS]:
             raise ValueError(f"{keys[0]!r} is not weather. Take it out of linear and walks.")
         if unused := [name for name in self.square_root if name not in self.weather]:
@@ -96,7 +95,7 @@ def effects(rows: pd.DataFrame, panel: Panel, model: Model) -> dict[str, Any]:
 
 def solve(rows: pd.DataFrame, panel: Panel, model: Model, **options: Any) -> laplace.Fit:
     """Fit these rows. The priors take their scale from the yields that are not NaN."""
-    return laplace.fit(numbers(rows, "crop_yield"), effects(rows, panel, model), **options)
+    return laplace.fit(floats(rows, "crop_yield"), effects(rows, panel, model), **options)
 
 
 def _bin_middles(values: pd.Series) -> np.ndarray:

@@ -1,20 +1,18 @@
 """A table of yields matched to its map."""
 
 import re
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
 import geopandas as gpd
-import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach._messages import notify
+from ofe_teach._checks import MAX_ROWS, numbers
+from ofe_teach._messages import notify, some
 
 KEYS = ("region", "year", "crop_yield")
-_MAX_ROWS = 50_000
 
 
 class MapWarning(UserWarning):
@@ -112,9 +110,9 @@ def panel(
             "combine the rows, weighting by area."
         )
     years = rows.index.unique("year").sort_values()
-    if len(years) * len(shapes) > _MAX_ROWS:
+    if len(years) * len(shapes) > MAX_ROWS:
         raise ValueError(
-            f"{len(shapes):,} regions × {len(years)} years is over the limit of {_MAX_ROWS:,}. "
+            f"{len(shapes):,} regions × {len(years)} years is over the limit of {MAX_ROWS:,}. "
             "Cut the map down to the area of interest, or use fewer years."
         )
     if (absent := len(shapes) - matched.nunique()) > len(shapes) / 2:
@@ -129,27 +127,13 @@ def panel(
     return Panel(data[[*KEYS, *others]], shapes, _touching(shapes))
 
 
-def numbers(table: pd.DataFrame, column: str) -> pd.Series:
+def floats(table: pd.DataFrame, column: str) -> pd.Series:
     """A column as floats, with NaN for a blank. Anything else is refused."""
     if column not in table:
         raise ValueError(f"There is no column {column!r}. Choose from: {some(table, 30)}.")
-    given = table[column]
-    if given.dtype.kind in "mM":
+    if table[column].dtype.kind in "mM":
         raise ValueError(f"{column!r} holds dates, not numbers. For years, use .dt.year.")
-    values = pd.to_numeric(given.astype(object), errors="coerce").astype(float)
-    if (bad := given.notna() & ~np.isfinite(values)).any():
-        raise ValueError(
-            f"{column!r} holds values that are not finite numbers: {some(given[bad])}. Correct "
-            "them, or replace them with NaN."
-        )
-    return values
-
-
-def some(values: Iterable[Any], limit: int = 5) -> str:
-    """The first few distinct values, for a message."""
-    distinct = list(dict.fromkeys(map(str, values)))
-    more = f" and {len(distinct) - limit:,} more" if len(distinct) > limit else ""
-    return ", ".join(distinct[:limit]) + more
+    return pd.Series(numbers(table[column], repr(column), gaps=True), table.index, name=column)
 
 
 def _plain_code(code: Any) -> str:
@@ -171,7 +155,7 @@ def _rows(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
     if rows.columns.has_duplicates:
         clash = some(rows.columns[rows.columns.duplicated()])
         raise ValueError(f"Two columns would be called {clash}. Rename or drop the unused one.")
-    years, yields = numbers(rows, "year"), numbers(rows, "crop_yield")
+    years, yields = floats(rows, "year"), floats(rows, "crop_yield")
     if rows["region"].isna().any() or (years % 1 != 0).any():
         raise ValueError("Every row needs a region and a whole year. Mend or drop the others.")
     if (yields < 0).any():

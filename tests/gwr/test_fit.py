@@ -182,7 +182,7 @@ def test_unusable_trials_are_refused(trial, message):
 
 @pytest.mark.parametrize("bandwidth", [0, -5, np.nan, np.inf, "20", True, [10, 20]])
 def test_unusable_bandwidths_are_refused(bandwidth):
-    with pytest.raises(ValueError, match="positive number of metres"):
+    with pytest.raises(ValueError, match="in metres, or None.*must be a positive number"):
         gwr.fit(TRIAL, bandwidth)
 
 

@@ -112,7 +112,7 @@ def test_nebraska_baselines(real_data):
         (lambda p: regional.forecast(p, 2005, threshold=np.nan), "finite"),
         (lambda p: regional.forecast(p, 2005, end_of_season=True), "with weather"),
         (lambda p: regional.forecast(p, 2007, MODEL, end_of_season=True), "rows for 2007"),
-        (lambda p: regional.cross_validate(p, leave_out=0), "at least 1"),
+        (lambda p: regional.cross_validate(p, leave_out=0), "6 years.*from 1 to 5"),
         (lambda p: regional.cross_validate(p, leave_out=5), "at least 2 years"),
         (lambda p: regional.score(regional.forecast(p, 2007)), "no observed yield"),
         (lambda p: regional.score(p.data), "cross_validate"),

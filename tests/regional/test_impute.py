@@ -69,7 +69,7 @@ def test_refusals(panel):
         (panel, {"method": "kriging"}, "method must be"),
         (panel.assign(rain=-data["rain"]), {"square_root": True}, "negative"),
         (panel.assign(rain=data["rain"].mask(data["year"] == 2002)), {}, "'rain' in 2002"),
-        (panel.assign(rain="wet"), {}, "not finite numbers: wet"),
+        (panel.assign(rain="wet"), {}, "plain numbers.*such as wet"),
     ]:
         with pytest.raises(ValueError, match=message):
             regional.impute(spoilt, "rain", **options)

@@ -72,7 +72,7 @@ def test_a_map_far_larger_than_the_table_gives_notice(table, polygons):
         (lambda t: t.assign(year=pd.to_datetime(t["year"].astype(str))), "dates"),
         (lambda t: t.assign(region=t["region"].shift()), "needs a region"),
         (lambda t: t.fillna({"crop_yield": -999}), "negative: -999"),
-        (lambda t: t.fillna({"crop_yield": np.inf}), "not finite"),
+        (lambda t: t.fillna({"crop_yield": np.inf}), r"'crop_yield': \d+ infinite"),
         (lambda t: t.astype(object).fillna({"crop_yield": "(D)"}), r"\(D\)"),
         (lambda t: pd.concat([t, t[["rain"]]], axis=1), "called rain"),
         (lambda t: t.head(0), "with rows"),
