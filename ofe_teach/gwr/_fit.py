@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from ofe_teach._checks import check_trial, positive
 from ofe_teach._results import pick
 from ofe_teach.fields import Trial
-from ofe_teach.gwr._layout import POOR_BALANCE, POOR_SHARE, Layout, kernel_sums
+from ofe_teach.gwr._engine.layout import POOR_BALANCE, POOR_SHARE, Layout, kernel_sums
 
 _NAMES = ["beta0", "beta1", "beta2"]
 

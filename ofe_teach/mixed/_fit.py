@@ -8,7 +8,7 @@ import pandas as pd
 
 from ofe_teach._messages import ConvergenceWarning, notify
 from ofe_teach.mixed import _design
-from ofe_teach.mixed._likelihood import MAX_RHO, Likelihood, maximise, project
+from ofe_teach.mixed._engine.likelihood import MAX_RHO, Likelihood, maximise, project
 
 
 @dataclass(frozen=True, eq=False, repr=False)

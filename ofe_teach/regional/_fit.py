@@ -8,8 +8,8 @@ import xarray as xr
 
 from ofe_teach import laplace
 from ofe_teach.regional._impute import filled
-from ofe_teach.regional._model import Model, solve
 from ofe_teach.regional._panel import KEYS, Panel
+from ofe_teach.regional.model import Model, _solve
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,4 +85,4 @@ def fit(panel: Panel, model: Model | None = None) -> Fit:
     """
     model = model or Model()
     whole = filled(panel, model)
-    return Fit(whole, model, solve(whole.data, whole, model))
+    return Fit(whole, model, _solve(whole.data, whole, model))

@@ -12,8 +12,8 @@ from ofe_teach import laplace
 from ofe_teach._checks import whole
 from ofe_teach._messages import ProgressLine
 from ofe_teach.regional._impute import filled
-from ofe_teach.regional._model import Model, solve
 from ofe_teach.regional._panel import KEYS, Panel
+from ofe_teach.regional.model import Model, _solve
 
 _MAX_FOLDS = 1000
 _QUIET_SECONDS = 5  # Shorter work shows no progress.
@@ -52,7 +52,7 @@ def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1)
     for done, fold in enumerate(combinations(years, leave_out), 1):
         hidden = data["year"].isin(fold)
         rows = data.assign(crop_yield=data["crop_yield"].mask(hidden))
-        posterior = solve(rows, panel, model, integration="mode")
+        posterior = _solve(rows, panel, model, integration="mode")
         table = data[list(KEYS)].assign(**_predicted(posterior, rows, model))
         table["converged"] = posterior.converged
         table.insert(0, "fold", ", ".join(map(str, fold)))
@@ -111,7 +111,7 @@ def forecast(
             "hold it."
         )
     rows = _known(panel, year, ahead, model, end_of_season)
-    posterior = solve(rows, panel, model)
+    posterior = _solve(rows, panel, model)
     target = (rows["year"] == year).to_numpy()
     means = rows[["region"]].assign(**_predicted(posterior, rows, model))
     table = means[target].groupby("region", sort=False, observed=True).mean().reset_index()

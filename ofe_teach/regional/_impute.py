@@ -7,8 +7,8 @@ from scipy.spatial import KDTree
 
 from ofe_teach._checks import one_of
 from ofe_teach._messages import some
-from ofe_teach.regional._model import METHODS, Model, solve
 from ofe_teach.regional._panel import Panel, floats
+from ofe_teach.regional.model import _METHODS, Model, _solve
 
 _NEAREST = 4
 
@@ -35,7 +35,7 @@ def impute(
     >>> impute(counties, "tmax", "year_mean").hasnans
     False
     """
-    one_of(method, "method", METHODS)
+    one_of(method, "method", _METHODS)
     values, years = floats(panel.data, column), panel.data["year"]
     if square_root and (values < 0).any():
         raise ValueError(f"{column!r} has negative values, which have no square root.")
@@ -56,7 +56,7 @@ def impute(
 
     rows = panel.data.assign(crop_yield=np.sqrt(values) if square_root else values)
     model = Model("additive" if len(panel.years) > 1 else "spatial")
-    guess = solve(rows, panel, model, integration="mode").predict(quantiles=())
+    guess = _solve(rows, panel, model, integration="mode").predict(quantiles=())
     return values.fillna(guess["mean"] ** 2 + guess["sd"] ** 2 if square_root else guess["mean"])
 
 

@@ -9,99 +9,14 @@ import time
 import geopandas as gpd
 import numpy as np
 import pandas as pd
-import pymc as pm
 import shapely
 from threadpoolctl import threadpool_limits
 
-from ofe_teach import covariance, datasets, regional, sampling
+from ofe_teach import datasets, regional, sampling
+from tests.helpers.regional_nuts import agreement, tuned_model
 
 WEATHER = ["rain", "tmax", "tmin"]
 FULL = regional.Model("interaction", linear=WEATHER, square_root="rain")
-
-
-def patterns(neighbours):
-    """The eigenvectors of a scaled intrinsic effect, less the constant one, and their variances."""
-    values, vectors = np.linalg.eigh(covariance.icar_precision(neighbours).toarray())
-    vectors, variances = vectors[:, 1:], 1 / values[1:]
-    return vectors, variances / np.exp(np.log(vectors**2 @ variances).mean())
-
-
-def pymc_model(fit, tuned=True):
-    """The interaction model with linear weather, on a map of one piece, with the same priors.
-
-    Untuned, every effect is sampled, non-centred. Tuned, each structured effect is merged with its
-    independent partner in their shared eigenvectors, the years are centred, the interaction is
-    integrated out, and its ridge with the noise is straightened by polar coordinates.
-    """
-    data, years = fit.panel.data.dropna(subset="crop_yield"), len(fit.panel.years)
-    year, place = np.divmod(data.index.to_numpy(), len(fit.panel.polygons))
-    y, weather = data["crop_yield"].to_numpy(), data[list(fit.model.linear)].to_numpy()
-    maps, map_variance = patterns(fit.panel.neighbours)
-    waves, wave_variance = patterns(np.eye(years, k=1) + np.eye(years, k=-1))
-
-    def white(name, size):
-        return pm.Normal(name, shape=size)
-
-    with pm.Model() as model:
-        sd = pm.Exponential("sd", scale=y.std(), shape=4 if tuned else 6)
-        slopes = pm.Flat("scaled_slopes", shape=weather.shape[1]) / weather.std(axis=0)
-        mean = pm.Flat("level", initval=y.mean()) + (weather - weather.mean(axis=0)) @ slopes
-        if tuned:
-            noise, angle = pm.HalfFlat("total"), pm.Uniform("angle", 0, np.pi / 2)
-            both = noise * (pm.math.cos(angle) + pm.math.sin(angle))
-            pm.Potential("two_exponentials", pm.math.log(noise) - both / y.std())
-            by_map = pm.math.sqrt(sd[0] ** 2 * map_variance + sd[1] ** 2)
-            by_wave = pm.math.sqrt(sd[2] ** 2 * wave_variance + sd[3] ** 2)
-            region = maps @ (by_map * white("maps", len(map_variance)))
-            season = waves @ pm.Normal("waves", 0, by_wave, shape=years - 1)
-        else:
-            region = sd[0] * (maps * map_variance**0.5) @ white("maps", len(map_variance))
-            region += sd[1] * white("regions", len(maps))
-            season = sd[2] * (waves * wave_variance**0.5) @ white("waves", years - 1)
-            season += sd[3] * white("years", years)
-            mean, noise = mean + sd[4] * white("interaction", len(y)), sd[5]
-        for name, value in {"slopes": slopes, "region": region, "season": season}.items():
-            pm.Deterministic(name, value)
-        pm.Normal("y", mean + region[place] + season[year], noise, observed=y)
-    return model
-
-
-def agreement(fit, idata):
-    """For each kind of value, the worst gap in means (in NUTS's SDs) and the range of SD ratios."""
-    nuts = {
-        name: draws.to_numpy().reshape(-1, *draws.shape[2:])
-        for name, draws in idata["posterior"].data_vars.items()
-    }
-    ours = fit.posterior.draws(20_000)
-    data, regions = fit.panel.data, len(fit.panel.polygons)
-    y, weather = data["crop_yield"].to_numpy(), data[list(fit.model.linear)]
-    centred = (weather - weather[~np.isnan(y)].mean()).to_numpy()
-    year, place = np.divmod(np.arange(len(data)), regions)
-    expected = nuts["level"][:, None] + nuts["slopes"] @ centred.T
-    expected += nuts["region"][:, place] + nuts["season"][:, year]
-    # The interaction, which NUTS integrated out, given each draw.
-    share, spread = np.sin(nuts["angle"])[:, None] ** 2, nuts["total"][:, None]
-    seen = ~np.isnan(y)
-    cell = np.sqrt(share * (1 - share * seen)) * spread
-    cell *= np.random.default_rng(1).normal(size=cell.shape)
-    cell += share * np.nan_to_num(y - expected)
-
-    def less_mean(draws):
-        return draws - draws.mean(axis=1, keepdims=True)
-
-    pairs = {
-        "slopes": (ours["linear"], nuts["slopes"]),
-        "regions": (less_mean(ours["region"]), nuts["region"]),
-        "years": (less_mean(ours["year_walk"] + ours["year_shock"]), nuts["season"]),
-        "expected yields": (ours["predictor"] - ours["interaction"], expected),
-        "interaction": (ours["interaction"], cell),
-    }
-    rows = {}
-    for name, (a, b) in pairs.items():
-        ratio = a.std(axis=0) / b.std(axis=0)
-        gap = np.abs(a.mean(axis=0) - b.mean(axis=0)) / b.std(axis=0)
-        rows[name] = {"gap": gap.max(), "least ratio": ratio.min(), "most ratio": ratio.max()}
-    return pd.DataFrame(rows).T
 
 
 def timed(function, *arguments, repeats=5):
@@ -127,16 +42,20 @@ def nuts():
     print(f"{fit}\n{alone:.2f} s; {whole:.2f} s with imputation; {walks:.2f} s with weather walks")
 
     # This long run also warms the compile cache for the timed one.
-    long = sampling.sample(pymc_model(fit), draws=4000, target_accept=0.95)
+    long = sampling.sample(tuned_model(fit), draws=4000, target_accept=0.95)
     print(sampling.convergence(long), agreement(fit, long).round(3), sep="\n")
     draws = long["posterior"]
     print(fit.summary().round(2))
     print("NUTS's SDs:", *(f"{d.mean():.2f} ± {d.std():.2f}," for d in draws["sd"].T), end=" ")
     print(f"noise and interaction {draws['total'].mean():.2f} ± {draws['total'].std():.2f}")
 
-    for label, tuned in [("Tuned", True), ("Untuned", False)]:
+    builders = {
+        "Tuned": lambda: tuned_model(fit),
+        "Untuned": lambda: regional.pymc_model(fit.panel, FULL),
+    }
+    for label, build in builders.items():
         began = time.perf_counter()
-        idata = sampling.sample(pymc_model(fit, tuned), target_accept=0.95, warn=False)
+        idata = sampling.sample(build(), target_accept=0.95, warn=False)
         seconds, result = idata.attrs["sampling_seconds"], sampling.convergence(idata)
         compiling = time.perf_counter() - began - seconds
         # Warm-up is a third of the run, and is needed whatever the ESS.

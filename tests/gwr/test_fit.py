@@ -7,10 +7,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from mgwr.gwr import GWR
-from scipy.linalg import eigh
 
 from ofe_teach import datasets, gwr, simulate, validation
 from ofe_teach.fields import Trial
+from ofe_teach.gwr.model import weighted_least_squares as plain
 
 TRIAL = simulate.svc_trial(12, 12)
 BETA = ["beta0", "beta1", "beta2"]
@@ -18,42 +18,6 @@ BETA = ["beta0", "beta1", "beta2"]
 
 def altered(trial=TRIAL, **columns):
     return replace(trial, data=trial.data.assign(**columns))
-
-
-def plain(trial, bandwidth):
-    """One weighted regression a cell, in the trial's own units."""
-    data, seen = trial.data, trial.data.dropna(subset="crop_yield")
-    design, y = np.vander(seen["rate"], 3, increasing=True), seen["crop_yield"].to_numpy()
-    smoothers, balance = [], []
-    for east, north in zip(data["x"], data["y"], strict=True):
-        squared = (seen["x"].to_numpy() - east) ** 2 + (seen["y"].to_numpy() - north) ** 2
-        root = np.exp(-squared / (4 * bandwidth**2))
-        weighted = design * root[:, None]
-        smoothers.append(np.linalg.pinv(weighted) * root)
-        balance.append(
-            eigh(weighted.T @ weighted / (root @ root), design.T @ design / len(y))[0][0]
-        )
-    smoothers = np.array(smoothers)
-    hat = np.einsum("ik,ikj->ij", design, smoothers[seen.index])
-    n, trace, rss = len(y), hat.trace(), np.sum((y - hat @ y) ** 2)
-    return {
-        "coefficients": smoothers @ y,
-        "covariance": rss / (n - trace) * smoothers @ smoothers.mT,
-        "balance": balance,
-        "sigma_e": np.sqrt(rss / (n - trace)),
-        "effective_parameters": trace,
-        "aicc": n * np.log(2 * np.pi * rss / n) + n * (n + trace) / (n - 2 - trace),
-    }
-
-
-@pytest.mark.parametrize("layout", ["strips", "chequerboard"])
-@pytest.mark.parametrize("missing", [0, 0.2, 0.75])  # at 0.75, more gaps than yields
-def test_every_cell_matches_weighted_least_squares(layout, missing):
-    trial = simulate.svc_trial(12, 12, layout=layout, missing=missing)
-    trial = replace(trial, data=trial.data.sample(frac=1, random_state=1))
-    local = gwr.fit(trial, 25)
-    for name, expected in plain(trial, 25).items():
-        np.testing.assert_allclose(getattr(local, name), expected, rtol=1e-6, err_msg=name)
 
 
 def test_standard_errors_and_significance_match_mgwr():

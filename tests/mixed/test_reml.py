@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import linalg, optimize, stats
 
 from ofe_teach import datasets, mixed
-from ofe_teach.mixed import _likelihood
+from ofe_teach.mixed._engine import likelihood as _likelihood
 from ofe_teach.sampling import ConvergenceWarning
 
 
@@ -275,6 +275,7 @@ def test_asking_for_what_the_fit_lacks(fit):
         fit.differences("gen", "V9")
 
 
-def test_importing_does_not_import_pymc():
-    script = "import sys; from ofe_teach import mixed; print('pymc' in sys.modules)"
-    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "False"
+def test_importing_does_not_import_a_sampler():
+    script = "import sys; from ofe_teach import mixed; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "ofe_teach.mixed" in loaded and not {"pymc", "nutpie", "arviz"} & set(loaded)

@@ -1,21 +1,25 @@
-import runpy
-from pathlib import Path
-
+import numpy as np
 import pytest
 
 from ofe_teach import regional, sampling
+from tests.helpers.latent import density_gaps
+from tests.helpers.regional_nuts import agreement, tuned_model
+
+
+@pytest.mark.parametrize("structure", ["spatial", "trend", "additive", "interaction"])
+def test_the_joint_densities_are_equal(panel, structure):
+    model = regional.Model(structure, linear="heat", walks="rain", square_root="rain")
+    gaps = density_gaps(regional.fit(panel, model).posterior, regional.pymc_model(panel, model))
+    assert np.ptp(gaps) < 1e-5
 
 
 @pytest.mark.slow
 def test_the_full_model_agrees_with_nuts(panel):
-    benchmark = runpy.run_path(Path(__file__).parents[1] / "benchmarks" / "regional.py")
     fit = regional.fit(panel, regional.Model("interaction", linear=["rain", "heat"]))
-    idata = sampling.sample(
-        benchmark["pymc_model"](fit), draws=4000, target_accept=0.95, warn=False
-    )
+    idata = sampling.sample(tuned_model(fit), draws=4000, target_accept=0.95, warn=False)
     assert sampling.convergence(idata).converged
     # How the residual splits into interaction and noise is beyond a Gaussian approximation.
-    table = benchmark["agreement"](fit, idata).drop("interaction")
+    table = agreement(fit, idata).drop("interaction")
     # The ridge between those two SDs costs accuracy on so small a panel. Nebraska's gap is 0.09.
     assert table["gap"].max() < 0.2
     assert table["least ratio"].min() > 0.85 and table["most ratio"].max() < 1.15

@@ -1,4 +1,15 @@
-"""The thesis's models, as lists of effects for the Laplace engine."""
+"""Popoff's (2014) models of yield by region and year, as sums of ``laplace`` effects.
+
+    yield[region, year] = intercept + BYM[region] + time + weather + Normal(0, noise)
+
+The BYM effect is a map on which touching regions are alike, plus an independent value for each.
+Time is nothing, a line for each region, or a random walk and an independent shock over the years.
+Weather enters as straight lines, or as random walks over bins. ``Model`` chooses among these.
+
+The intercept and the slopes have flat priors. Every SD has an exponential prior whose mean is the
+SD of the yields; for the regions' trends, that is divided by the SD of the years. Gaps in the
+weather are filled first, and then treated as known. ``laplace/model.py`` defines each effect.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,7 +22,9 @@ from ofe_teach import laplace
 from ofe_teach._checks import one_of
 from ofe_teach.regional._panel import KEYS, Panel, floats
 
-METHODS = ("model", "neighbours", "year_mean")
+__all__ = ["Model", "pymc_model"]
+
+_METHODS = ("model", "neighbours", "year_mean")
 _STRUCTURES = ("spatial", "trend", "additive", "interaction")
 _BINS = 12
 
@@ -53,7 +66,7 @@ class Model:
             distinct = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
             object.__setattr__(self, field, distinct)
         one_of(self.structure, "structure", _STRUCTURES)
-        one_of(self.impute, "impute", METHODS)
+        one_of(self.impute, "impute", _METHODS)
         if keys := [name for name in self.weather if name in KEYS]:
             raise ValueError(f"{keys[0]!r} is not weather. Take it out of linear and walks.")
         if unused := [name for name in self.square_root if name not in self.weather]:
@@ -65,7 +78,20 @@ class Model:
         return list(dict.fromkeys([*self.linear, *self.walks]))
 
 
-def effects(rows: pd.DataFrame, panel: Panel, model: Model) -> dict[str, Any]:
+def pymc_model(panel: Panel, model: Model | None = None) -> Any:
+    """The model of ``regional.fit`` as a ``pymc.Model``, with its effects under the same names.
+
+    NUTS mixes badly in the interaction model, whose noise and interaction it cannot tell apart.
+    Lesson 11 shows how to rewrite that one.
+    """
+    from ofe_teach.regional._impute import filled  # It fills gaps with a Model of this file.
+
+    model = model or Model()
+    rows = filled(panel, model).data
+    return laplace.pymc_model(floats(rows, "crop_yield"), _effects(rows, panel, model))
+
+
+def _effects(rows: pd.DataFrame, panel: Panel, model: Model) -> dict[str, Any]:
     """The model's effects on these rows, whose weather has no gaps. The panel gives the map."""
     seen = rows["year"][rows["crop_yield"].notna()]
     needed = 1 if model.structure == "spatial" else 2
@@ -93,9 +119,9 @@ def effects(rows: pd.DataFrame, panel: Panel, model: Model) -> dict[str, Any]:
     return terms
 
 
-def solve(rows: pd.DataFrame, panel: Panel, model: Model, **options: Any) -> laplace.Fit:
+def _solve(rows: pd.DataFrame, panel: Panel, model: Model, **options: Any) -> laplace.Fit:
     """Fit these rows. The priors take their scale from the yields that are not NaN."""
-    return laplace.fit(floats(rows, "crop_yield"), effects(rows, panel, model), **options)
+    return laplace.fit(floats(rows, "crop_yield"), _effects(rows, panel, model), **options)
 
 
 def _bin_middles(values: pd.Series) -> np.ndarray:
