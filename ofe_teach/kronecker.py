@@ -143,7 +143,8 @@ def _spectrum(matrices: list[_Array], noise_variance: float) -> tuple[_Array, li
     """Eigenvalues of the product plus noise, and the eigenvectors of each factor."""
     if not 0 <= noise_variance < np.inf:
         raise ValueError(f"noise_variance must be zero or positive, not {noise_variance}.")
-    all_values, all_vectors = [], []
+    all_values = []
+    all_vectors = []
     for index, matrix in enumerate(matrices):
         values, vectors = np.linalg.eigh(matrix)
         rounding = 1e-10 * np.abs(values).max()

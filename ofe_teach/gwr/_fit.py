@@ -147,7 +147,8 @@ def _choose(layout: Layout) -> float:
     layout.require_quadratic(bandwidth)
     score = aicc(bandwidth)
     while bandwidth < layout.extent and (wider := aicc(bandwidth * 2**0.5)) <= score:
-        bandwidth, score = bandwidth * 2**0.5, wider
+        bandwidth = bandwidth * 2**0.5
+        score = wider
     return bandwidth
 
 

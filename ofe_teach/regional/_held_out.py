@@ -48,7 +48,9 @@ def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1)
     if (count := math.comb(len(years), leave_out)) > _MAX_FOLDS:
         raise ValueError(f"{count:,} folds are over the limit of {_MAX_FOLDS:,}. Leave out fewer.")
 
-    data, folds, progress = filled(panel, model).data, [], ProgressLine(_QUIET_SECONDS)
+    data = filled(panel, model).data
+    folds = []
+    progress = ProgressLine(_QUIET_SECONDS)
     for done, fold in enumerate(combinations(years, leave_out), 1):
         hidden = data["year"].isin(fold)
         rows = data.assign(crop_yield=data["crop_yield"].mask(hidden))
@@ -155,7 +157,8 @@ def score(table: pd.DataFrame) -> pd.DataFrame:
 def _known(panel: Panel, year: int, ahead: int, model: Model, end_of_season: bool) -> pd.DataFrame:
     """All that the model may see: the past, then rows for the target year with no yield."""
     data = panel.data
-    past, target = data["year"] <= year - ahead, data["year"] == year
+    past = data["year"] <= year - ahead
+    target = data["year"] == year
     if not data["crop_yield"][past].count():
         raise ValueError(f"There are no yields up to {year - ahead}. Forecast a later year.")
     visible = data.assign(crop_yield=data["crop_yield"].where(past))[past | target & end_of_season]
@@ -180,7 +183,8 @@ def _exceeded_by(share: float, posterior: laplace.Fit, target: np.ndarray, size:
     for _ in range(24):
         middle = (low + high) / 2
         above = _exceedance(middle, posterior, target) > share
-        low, high = np.where(above, middle, low), np.where(above, high, middle)
+        low = np.where(above, middle, low)
+        high = np.where(above, high, middle)
     return (low + high) / 2
 
 
@@ -191,6 +195,7 @@ def _predicted(posterior: laplace.Fit, rows: pd.DataFrame, model: Model) -> dict
     columns["overall_mean"] = yields.mean()
     columns["region_mean"] = yields.groupby(rows["region"]).transform("mean").fillna(yields.mean())
     if model.weather:
-        design, seen = np.c_[np.ones(len(rows)), rows[model.weather]], yields.notna()
+        design = np.c_[np.ones(len(rows)), rows[model.weather]]
+        seen = yields.notna()
         columns["least_squares"] = design @ np.linalg.lstsq(design[seen], yields[seen])[0]
     return columns

@@ -36,7 +36,8 @@ def impute(
     False
     """
     one_of(method, "method", _METHODS)
-    values, years = floats(panel.data, column), panel.data["year"]
+    values = floats(panel.data, column)
+    years = panel.data["year"]
     if square_root and (values < 0).any():
         raise ValueError(f"{column!r} has negative values, which have no square root.")
     if not values.hasnans:

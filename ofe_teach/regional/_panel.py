@@ -155,7 +155,8 @@ def _rows(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
     if rows.columns.has_duplicates:
         clash = some(rows.columns[rows.columns.duplicated()])
         raise ValueError(f"Two columns would be called {clash}. Rename or drop the unused one.")
-    years, yields = floats(rows, "year"), floats(rows, "crop_yield")
+    years = floats(rows, "year")
+    yields = floats(rows, "crop_yield")
     if rows["region"].isna().any() or (years % 1 != 0).any():
         raise ValueError("Every row needs a region and a whole year. Mend or drop the others.")
     if (yields < 0).any():

@@ -125,7 +125,8 @@ def _solve(rows: pd.DataFrame, panel: Panel, model: Model, **options: Any) -> la
 
 
 def _bin_middles(values: pd.Series) -> np.ndarray:
-    low, width = values.min(), (values.max() - values.min()) / _BINS
+    low = values.min()
+    width = (values.max() - values.min()) / _BINS
     if not width:
         raise ValueError(f"{values.name!r} never varies, so take it out of walks.")
     return low + width * (np.minimum((values.to_numpy() - low) // width, _BINS - 1) + 0.5)
