@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from ofe_teach._messages import ConvergenceWarning, notify
+from ofe_teach._results import normal_summary
 from ofe_teach.mixed import _design
 from ofe_teach.mixed._engine.likelihood import MAX_RHO, Likelihood, maximise, project
 
@@ -61,12 +63,7 @@ class Fit:
     _residuals: str
 
     def __repr__(self) -> str:
-        values = {f"variance of ({name})": v for name, v in self.random_variances.items()}
-        values["residual variance"] = self.variance
-        if "AR1" in self._residuals:
-            values |= {"rho_row": self.rho_row, "rho_col": self.rho_col}
-        if "nugget" in self._residuals:
-            values["nugget"] = self.nugget
+        values = self._parameters()
         width = max(map(len, values))
         return "\n".join(
             [
@@ -76,6 +73,21 @@ class Fit:
                 f"log likelihood {self.log_likelihood:.2f}",
             ]
         )
+
+    def summary(self) -> pd.DataFrame:
+        """The fixed effects with 95% Wald intervals, then the variances and correlations.
+
+        ``mean`` and ``median`` are the estimate, and ``sd`` its standard error. The variances and
+        correlations have an estimate alone.
+        """
+        parameters = pd.Series(self._parameters())
+        fixed = normal_summary(self.fixed["estimate"], self.fixed["se"])
+        return pd.concat([fixed, normal_summary(parameters, np.full(len(parameters), np.nan))])
+
+    def fitted(self) -> xr.DataArray:
+        """``predicted`` in the shape of other fits, as (row,). These are estimates, not draws."""
+        coords = {"row": self.predicted.index.to_numpy()}
+        return xr.DataArray(self.predicted.to_numpy(copy=True), coords, "row", name="fitted")
 
     def means(self, factor: str) -> pd.DataFrame:
         """The ``mean``, ``se`` and ``rank`` of each level of a fixed factor, highest first.
@@ -92,6 +104,15 @@ class Fit:
         if reference not in list(weights.index):
             raise ValueError(f"No {factor} {reference!r}. Choose from {list(weights.index)}.")
         return self._combine((weights - weights.loc[reference]).drop(reference), "difference")
+
+    def _parameters(self) -> dict[str, float]:
+        values = {f"variance of ({name})": v for name, v in self.random_variances.items()}
+        values["residual variance"] = self.variance
+        if "AR1" in self._residuals:
+            values |= {"rho_row": self.rho_row, "rho_col": self.rho_col}
+        if "nugget" in self._residuals:
+            values["nugget"] = self.nugget
+        return values
 
     def _level_weights(self, factor: str) -> pd.DataFrame:
         """For each level, the average row of X with every plot set to that level."""
@@ -120,6 +141,7 @@ def reml(
     *,
     spatial: bool = True,
     nugget: bool = False,
+    warn: bool = True,
 ) -> Fit:
     """Fit y = Xb + Zu + e by residual maximum likelihood, with AR1 × AR1 residuals.
 
@@ -138,6 +160,8 @@ def reml(
         If False the residuals are independent, and ``row`` and ``col`` are not needed.
     nugget
         Add independent noise to the AR1 × AR1 residuals.
+    warn
+        Give notice if the search fails. Turn it off only to study the failure.
 
     Raises
     ------
@@ -202,7 +226,7 @@ def reml(
     rho = dict(zip(steps, rhos.tolist(), strict=True))
     absent = np.nan if spatial else 0.0
 
-    if not converged:
+    if warn and not converged:
         notify(
             "REML did not settle on a peak, so do not rely on these numbers. A correlation of "
             f"±{MAX_RHO} points to whole rows or columns that differ: try (1|{row}) or (1|{col}). "

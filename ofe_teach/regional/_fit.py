@@ -1,5 +1,6 @@
 """One model fitted to a whole panel."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,8 @@ import pandas as pd
 import xarray as xr
 
 from ofe_teach import laplace
+from ofe_teach._messages import hushed
+from ofe_teach._results import COLUMNS
 from ofe_teach.regional._impute import filled
 from ofe_teach.regional._panel import KEYS, Panel
 from ofe_teach.regional.model import Model, _solve
@@ -39,6 +42,7 @@ class Fit:
         """The slope of each linear term, then the SD of the noise and of each effect.
 
         The data fix only the combined SD of noise and interaction, so that is given in their place.
+        ``lower``, ``median`` and ``upper`` are repeated as "2.5%", "50%" and "97.5%".
         """
         sds = self.posterior.hyperparameters()
         if self.model.structure == "interaction":
@@ -51,7 +55,13 @@ class Fit:
         parts = [sds.rename("SD of {}".format)]
         if self.model.linear or self.model.structure == "trend":
             parts.insert(0, self.posterior.effect("linear").rename("slope of {}".format))
-        return pd.concat(parts)
+        table = pd.concat(parts).rename_axis("parameter")
+        return pd.concat([table.set_axis(COLUMNS, axis=1), table.iloc[:, 2:]], axis=1)
+
+    def fitted(self, size: int = 1000, seed: int = 1) -> xr.DataArray:
+        """``draws`` of expected yield in the shape of other fits: (chain, draw, year, region)."""
+        draws = self.draws(size, seed).assign_coords(draw=np.arange(size))
+        return draws.expand_dims(chain=[0]).rename("fitted")
 
     def predictions(self) -> pd.DataFrame:
         """The predictive mean, SD and 95% interval of a yield in every row of the panel."""
@@ -70,11 +80,12 @@ class Fit:
         return f"{self.model.structure.capitalize()} model. {self.posterior!r}"
 
 
-def fit(panel: Panel, model: Model | None = None) -> Fit:
+def fit(panel: Panel, model: Model | None = None, *, warn: bool = True) -> Fit:
     """Fill the gaps in the weather, and fit a model: by default the additive one, with no weather.
 
     Filled weather is then treated as known. Every SD has an exponential prior whose mean is the
-    SD of the yields; the intercept and the slopes have flat priors.
+    SD of the yields; the intercept and the slopes have flat priors. With ``warn``, a search that
+    fails gives notice.
 
     Examples
     --------
@@ -84,5 +95,6 @@ def fit(panel: Panel, model: Model | None = None) -> Fit:
     105
     """
     model = model or Model()
-    whole = filled(panel, model)
-    return Fit(whole, model, _solve(whole.data, whole, model))
+    with nullcontext() if warn else hushed():
+        whole = filled(panel, model)
+        return Fit(whole, model, _solve(whole.data, whole, model))

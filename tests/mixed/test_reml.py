@@ -279,3 +279,26 @@ def test_importing_does_not_import_a_sampler():
     script = "import sys; from ofe_teach import mixed; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "ofe_teach.mixed" in loaded and not {"pymc", "nutpie", "arviz"} & set(loaded)
+
+
+def test_the_summary_and_the_fitted_values(fit):
+    table, fixed = fit.summary(), fit.fixed
+    np.testing.assert_allclose(table.loc[fixed.index, ["mean", "sd"]], fixed)
+    wald = stats.norm.interval(0.95, fixed["estimate"], fixed["se"])
+    np.testing.assert_allclose(table.loc[fixed.index, ["lower", "upper"]].T, wald)
+    rest = table.drop(fixed.index)
+    assert rest["mean"].to_dict() == {
+        "variance of (1|rep)": fit.random_variances["1|rep"],
+        "residual variance": fit.variance,
+        "rho_row": fit.rho_row,
+        "rho_col": fit.rho_col,
+        "nugget": fit.nugget,
+    }
+    assert rest[["sd", "lower", "upper"]].isna().all(axis=None)
+    np.testing.assert_array_equal(fit.fitted(), fit.predicted)
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_notice_can_be_turned_off(monkeypatch):
+    monkeypatch.setattr(_likelihood, "_MAX_ITERATIONS", 1)
+    assert not mixed.reml(TABLE, FORMULA, warn=False).converged

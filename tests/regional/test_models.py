@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ofe_teach import regional
+from ofe_teach import laplace, regional
 
 WEATHER = ["rain", "heat"]
 
@@ -94,3 +94,20 @@ def test_the_answer_does_not_depend_on_units(panel):
 def test_bad_models_are_refused(panel, options, message):
     with pytest.raises(ValueError, match=message):
         regional.fit(panel.assign(flat=1.0), regional.Model(**options))
+
+
+def test_the_summary_keeps_its_percent_columns_and_fitted_is_the_draws(panel):
+    fit = regional.fit(panel, regional.Model("interaction", linear="heat"))
+    table = fit.summary()
+    assert list(table)[5:] == ["2.5%", "50%", "97.5%"]
+    np.testing.assert_array_equal(table[["lower", "median", "upper"]], table.iloc[:, 5:])
+    assert fit.fitted(5, seed=2).dims == ("chain", "draw", "year", "region")
+    np.testing.assert_array_equal(fit.fitted(5, seed=2)[0], fit.draws(5, seed=2))
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_notice_can_be_turned_off(panel):
+    exact = panel.assign(crop_yield=2.0 * panel.data["year"] + np.arange(120) % 20)
+    assert not regional.fit(exact, warn=False).converged
+    with pytest.warns(laplace.ApproximationWarning, match="Do not rely"):
+        regional.fit(exact)
