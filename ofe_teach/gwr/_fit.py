@@ -12,7 +12,7 @@ from scipy import stats
 from threadpoolctl import threadpool_limits
 
 from ofe_teach._checks import check_trial, positive
-from ofe_teach._results import pick
+from ofe_teach._results import normal_summary, pick
 from ofe_teach.fields import Trial
 from ofe_teach.gwr._engine.layout import POOR_BALANCE, POOR_SHARE, Layout, kernel_sums
 
@@ -61,6 +61,30 @@ class Fit:
         if poor > POOR_SHARE:
             text += f"\nNARROW for this layout: {poor:.0%} of cells see an unbalanced set of rates"
         return text
+
+    @property
+    def converged(self) -> bool:
+        """Always True, as least squares has no search that can fail. Look at ``balance``."""
+        return True
+
+    def summary(self) -> pd.DataFrame:
+        """The field's mean of each coefficient, with a 95% interval; then the fit's own figures.
+
+        ``sd`` is the standard error of that mean, not the spread of the cells, and it rests on the
+        same assumptions as the others. ``sigma_e`` and the rest have an estimate alone.
+        """
+        means = self.coefficients.mean()
+        se = self.sigma_e * Layout(self.trial).errors_of_means(self.bandwidth)
+        names = ["sigma_e", "bandwidth", "effective_parameters"]
+        figures = pd.Series({name: getattr(self, name) for name in names})
+        return pd.concat([normal_summary(means, se), normal_summary(figures, [np.nan] * 3)])
+
+    def fitted(self) -> xr.DataArray:
+        """Each cell's fitted yield at the rate that it got, as (cell,). NaN if it has no rate."""
+        powers = np.vander(self.trial.data["rate"], 3, increasing=True)
+        values = (self.coefficients.to_numpy() * powers).sum(axis=1)
+        coords = {"cell": self.trial.data.index.to_numpy()}
+        return xr.DataArray(values, coords, "cell", name="fitted")
 
     @property
     def standard_errors(self) -> pd.DataFrame:

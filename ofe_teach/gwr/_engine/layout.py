@@ -57,6 +57,14 @@ class Layout:
         smallest = np.linalg.eigvalsh(moments)[:, 0] / np.maximum(weight, _LEAST_WEIGHT)
         return np.where(weight > _LEAST_WEIGHT, smallest.clip(0, 1), 0)
 
+    def errors_of_means(self, bandwidth: float) -> NDArray[np.float64]:
+        """The standard error of each coefficient's mean over the cells, if the noise has SD 1."""
+        inverses = (self.to_user @ np.linalg.inv(self.moments(bandwidth))).reshape(-1, 9)
+        # The mean is linear in the yields. Gather each yield's part in every cell's estimate.
+        gathered = kernel_sums(self.points[self.seen], self.points, inverses, bandwidth)
+        parts = np.einsum("nij,nj->ni", gathered.reshape(-1, 3, 3), self.terms) / len(self.points)
+        return np.linalg.norm(parts, axis=0)
+
     def narrowest_sound(self) -> float:
         """The bandwidth at which all but a tenth of the cells with a yield have a fair balance."""
         return self._narrowest(
