@@ -7,7 +7,6 @@ the table would take gigabytes, and can end the process.
 import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
@@ -40,9 +39,8 @@ def read_excel(path: Path, request: Request, unzipped: int | None) -> Source:
                 request.role in roles_in([str(cell) for cell in row], request) for row in head
             )
 
-        name, notes = choose_layer(list(sheets), "sheet", request, suits)
-        table = table_from_rows(_rows(sheets, name), request)
-    return replace(table, notes=notes + table.notes)
+        name = choose_layer(list(sheets), "sheet", request, suits)
+        return table_from_rows(_rows(sheets, name), request)
 
 
 def _unreadable() -> ValueError:

@@ -27,12 +27,11 @@ def open_source(path: Path, request: Request) -> Source:
         )
     try:
         with TemporaryDirectory(prefix="ofe-teach-") as scratch:
-            if not path.is_dir():
-                return _open_file(path, request, Path(scratch))
-            names = sorted(child.name for child in path.iterdir() if child.is_file())
-            name, request, notes = _choose_file(names, request)
-            source = _open_file(path / name, request, Path(scratch))
-            return replace(source, notes=notes + source.notes)
+            if path.is_dir():
+                names = sorted(child.name for child in path.iterdir() if child.is_file())
+                name, request = _choose_file(names, request)
+                path /= name
+            return replace(_open_file(path, request, Path(scratch)), notes=request.notes)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise damaged("it cannot be unzipped") from error
     except OSError as error:
@@ -66,25 +65,23 @@ def _open_file(path: Path, request: Request, scratch: Path, zipped: bool = False
     if suffix in (".zip", ".gpkg"):
         raise damaged(f"it does not begin as a {suffix} file does")
 
-    encoding, notes = find_encoding(path, request.encoding)
+    encoding = find_encoding(path, request.encoding, request.notes)
     text = start.decode(encoding, errors="ignore").lstrip("\ufeff \t\r\n")
     if text.startswith("{") or suffix in (".geojson", ".json"):
-        source = read_geojson(path, request, encoding)
-    elif text.startswith(("<", "%PDF")) or any(char in text for char in "\0\1\2\3\4"):
+        return read_geojson(path, request, encoding)
+    if text.startswith(("<", "%PDF")) or any(char in text for char in "\0\1\2\3\4"):
         raise ValueError(
             "It is in a format that cannot be read, or is text with binary bytes in it. Export the "
             f"data as {_FORMATS}."
         )
-    else:
-        source = read_text(path, request, encoding)
-    return replace(source, notes=notes + source.notes)
+    return read_text(path, request, encoding)
 
 
 def _open_zip(archive: zipfile.ZipFile, request: Request, scratch: Path) -> Source:
     # Python stops unzipping a member at its declared size, so this total can be trusted.
     check_size(sum(member.file_size for member in archive.infolist()), "Unzipped, it would be")
     members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
-    name, request, notes = _choose_file(list(members), request)
+    name, request = _choose_file(list(members), request)
     chosen = PurePosixPath(name)
     suffixes = SHAPEFILE if chosen.suffix.lower() in SHAPEFILE else (chosen.suffix.lower(),)
     stem = name.removesuffix(chosen.suffix).lower()
@@ -100,11 +97,10 @@ def _open_zip(archive: zipfile.ZipFile, request: Request, scratch: Path) -> Sour
                 raise ValueError(
                     "It has a password or an unusual compression. Unzip it yourself first."
                 ) from error
-    source = _open_file(scratch / f"file{chosen.suffix.lower()}", request, scratch, zipped=True)
-    return replace(source, notes=notes + source.notes)
+    return _open_file(scratch / f"file{chosen.suffix.lower()}", request, scratch, zipped=True)
 
 
-def _choose_file(names: list[str], request: Request) -> tuple[str, Request, list[str]]:
+def _choose_file(names: list[str], request: Request) -> tuple[str, Request]:
     """One data file of a zip or a folder, and what is left to ask of it."""
     paths = {name: PurePosixPath(name.lower()) for name in names}
     paths = {
@@ -126,9 +122,9 @@ def _choose_file(names: list[str], request: Request) -> tuple[str, Request, list
         if len(meant) == 1:
             request = replace(request, layer=meant[0])
         elif len(data) == 1 and wanted != data[0].lower():
-            return data[0], request, []  # The name is of a sheet or a layer inside it.
+            return data[0], request  # The name is of a sheet or a layer inside it.
     # Monitors put a .txt or .json of settings beside their maps.
-    name, notes = choose_layer(
+    name = choose_layer(
         data, "file", request, lambda name: paths[name].suffix not in (".txt", ".json")
     )
-    return name, replace(request, layer=None), notes
+    return name, replace(request, layer=None)

@@ -52,13 +52,13 @@ def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
     for suffix, part in parts.items():
         if part.parent != scratch:
             shutil.copyfile(part, scratch / f"file{suffix}")
-    crs, notes = None, []
+    crs = None
     if ".prj" in parts:
         # GDAL ignores a .prj with a byte-order mark, and stops at a broken one.
-        text = parts[".prj"].read_text(find_encoding(parts[".prj"], None)[0]).strip()
+        text = parts[".prj"].read_text(find_encoding(parts[".prj"], None, notes=[])).strip()
         (scratch / "file.prj").unlink()
         if on_earth(text) is None:
-            notes.append("Its .prj part could not be understood.")
+            request.notes.append("Its .prj part could not be understood.")
         else:
             (scratch / "file.prj").write_text(crs := text, "utf-8")
     with _gdal():
@@ -66,7 +66,7 @@ def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
             source = _read_layer(scratch / "file.shp", request, encoding=request.encoding)
         except UnicodeDecodeError:  # The .cpg says UTF-8, and is wrong.
             source = _read_layer(scratch / "file.shp", request, encoding="ISO-8859-1")
-    return replace(source, crs=source.crs or crs, notes=notes)
+    return replace(source, crs=source.crs or crs)
 
 
 def _check_whole(parts: dict[str, Path]) -> None:
@@ -108,8 +108,7 @@ def read_geopackage(path: Path, request: Request, scratch: Path) -> Source:
         layers = [name for name, _ in pyogrio.list_layers(copy) if name != "layer_styles"]
         if not layers:
             raise ValueError("It holds no layer of points or polygons. Export it again.")
-        layer, notes = choose_layer(layers, "layer", request, suits)
-        return replace(_read_layer(copy, request, layer=layer), notes=notes)
+        return _read_layer(copy, request, layer=choose_layer(layers, "layer", request, suits))
 
 
 @contextmanager

@@ -45,9 +45,8 @@ def table_from_rows(
             f"No header was found in the first {HEAD_ROWS} rows. Add a row that names the columns, "
             "such as: longitude,latitude,yield,rate."
         )
-    notes = []
     if titles := sum(bool(_filled(row)) for _, row in head[:place]):
-        notes.append(f"Skipped {counted(titles, 'row')} above the header.")
+        request.notes.append(f"Skipped {counted(titles, 'row')} above the header.")
     names, body = head[place][1], head[place + 1 :]
     if delimiter == " " and names[0] == "#":  # As NumPy writes a header.
         names = names[1:]
@@ -60,7 +59,7 @@ def table_from_rows(
 
     # Holding only the columns that may be needed keeps a wide export small in memory.
     needed = [column for column, name in enumerate(header) if may_be_needed(name, request)]
-    records = _records(chain(body, rows), names, delimiter, notes)
+    records = _records(chain(body, rows), names, delimiter, request.notes)
     chunks, count = [], 0
     while True:
         numbers, cells = [], []
@@ -73,7 +72,7 @@ def table_from_rows(
         chunks.append(pd.DataFrame(cells, numbers, needed, dtype=str if delimiter else object))
     if not chunks:
         raise ValueError("It has a header but no rows of data. Export it again.")
-    return Source(header, pd.concat(chunks), delimiter=delimiter, notes=notes)
+    return Source(header, pd.concat(chunks), delimiter=delimiter)
 
 
 def _records(

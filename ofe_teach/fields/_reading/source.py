@@ -22,6 +22,7 @@ class Request:
     named: tuple[str, ...] = ()
     layer: str | None = None
     encoding: str | None = None
+    notes: list[str] = field(default_factory=list)  # Each step of opening adds what it chose.
 
     def option(self, name: str) -> str:
         """What ``read_trial`` calls this option for this file."""
@@ -86,8 +87,8 @@ def check_features(count: int) -> None:
 
 def choose_layer(
     names: Sequence[str], kind: str, request: Request, suits: Callable[[str], bool]
-) -> tuple[str, list[str]]:
-    """The sheet, layer or file that the user named, or else the only one that suits, and a note."""
+) -> str:
+    """The sheet, layer or file that the user named, or else the only one that suits."""
     if request.layer is not None:
         found = [name for name in names if name == request.layer] or [
             name for name in names if name.strip().lower() == request.layer.strip().lower()
@@ -98,4 +99,6 @@ def choose_layer(
         problem = f"Cannot tell which {kind} holds the {request.role}."
     if len(found) != 1:
         raise ValueError(f"{problem} Set {request.option('layer')}= to one of {listed(names)}.")
-    return found[0], [f"Read the {kind} {quoted(found[0])}, of {len(names)}."] if names[1:] else []
+    if names[1:]:
+        request.notes.append(f"Read the {kind} {quoted(found[0])}, of {len(names)}.")
+    return found[0]

@@ -63,7 +63,7 @@ def locate(
         kind = "points" if polygons is None else "polygons"
         source.notes.append(f"Positions come from its {len(points):,} {kind}.")
     else:
-        pair = _position_columns(source, crs, option, named)
+        pair = _position_columns(source, crs, option, named, meant)
         names = [source.header[column] for column in pair]
         in_degrees = all(
             columns.rank(name, "longitude") == 0 or columns.rank(name, "latitude") == 0
@@ -83,7 +83,7 @@ def locate(
 
 
 def _position_columns(
-    source: Source, crs: Any, option: str, named: tuple[str, ...]
+    source: Source, crs: Any, option: str, named: tuple[str, ...], meant: bool
 ) -> tuple[int, int]:
     """The east and north columns."""
     pairs = [("longitude", "latitude"), ("x", "y")]
@@ -91,7 +91,7 @@ def _position_columns(
         pairs.reverse()
     found = [[columns.candidates(source, role) for role in pair] for pair in pairs]
     found = [pair for pair in found if all(pair)]
-    if named and (not found or any(columns.has_column(source, name) for name in named)):
+    if named and (meant or not found):
         return (
             columns.named_column(source, named[0], "x_column"),
             columns.named_column(source, named[1], "y_column"),

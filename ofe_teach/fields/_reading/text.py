@@ -19,30 +19,31 @@ _MARKS = {
 _BLOCK = 1 << 20
 
 
-def find_encoding(path: Path, stated: str | None) -> tuple[str, list[str]]:
-    """The encoding, and a note if it had to be assumed."""
+def find_encoding(path: Path, stated: str | None, notes: list[str]) -> str:
+    """The encoding. If it has to be assumed, that is added to the notes."""
     with path.open("rb") as file:
         start = file.read(4096)
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             if not _decodes(path, encoding):
                 raise damaged(f"it is not whole {encoding.upper()} text")
-            return encoding, []
+            return encoding
     if stated is not None and not start.startswith(codecs.BOM_UTF8):
         if not _decodes(path, stated):
             raise ValueError(f"It cannot be read with encoding={stated!r}. Save it as UTF-8.")
-        return stated, []
+        return stated
     # Without a mark, UTF-16 shows itself by a zero in every other byte.
     for encoding, high in (("utf-16-le", start[1::2]), ("utf-16-be", start[::2])):
         if high.count(0) > len(high) / 2 and _decodes(path, encoding):
-            return encoding, []
+            return encoding
     if _decodes(path, "utf-8"):
-        return "utf-8-sig", []
-    # Digits are the same in every code page, so a wrong choice here can spoil only a label.
-    return "cp1252" if _decodes(path, "cp1252") else "latin-1", [
+        return "utf-8-sig"
+    notes.append(
         "The text is not UTF-8 and was read as Western European; if names look wrong, set "
         "encoding= (such as 'cp1250')."
-    ]
+    )
+    # Digits are the same in every code page, so a wrong choice here can spoil only a label.
+    return "cp1252" if _decodes(path, "cp1252") else "latin-1"
 
 
 def _decodes(path: Path, encoding: str) -> bool:
