@@ -48,7 +48,8 @@ def field_map(
     levels = None
     if isinstance(cells, pd.Series) and not pd.api.types.is_numeric_dtype(cells):
         categories = cells.astype("category").cat
-        levels, cells = categories.categories, categories.codes.replace(-1, np.nan)
+        levels = categories.categories
+        cells = categories.codes.replace(-1, np.nan)
     grid = trial.to_grid(cells)
 
     colours: Any = cmap or ("RdBu" if diverging else "YlGnBu" if column == "rate" else "viridis")

@@ -57,7 +57,8 @@ def advantage(
             "own curves would flatter its plan. Pass the result of svc.fit or plateau.fit as the "
             "judge, and the GWR plan as rates or rival."
         )
-    ours, theirs = _per_cell(fit, rates, "rates"), _per_cell(fit, rival, "rival")
+    ours = _per_cell(fit, rates, "rates")
+    theirs = _per_cell(fit, rival, "rival")
     flag_unconverged(fit, "advantage")
 
     differ = np.flatnonzero(ours != theirs)

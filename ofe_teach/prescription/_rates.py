@@ -62,7 +62,8 @@ def optimal_rates(
         # In units of crop, which keeps the draws in their own precision.
         net = crop_yield - (candidates * input_price / crop_price).astype(crop_yield.dtype)
         choice = net.mean(axis=0, dtype=float).argmax(axis=1)
-        truly_best, each = net.argmax(axis=2), np.arange(len(cells))
+        truly_best = net.argmax(axis=2)
+        each = np.arange(len(cells))
         lost = np.take_along_axis(net, truly_best[..., None], axis=2)[..., 0] - net[:, each, choice]
         lower, upper = np.quantile(candidates[truly_best], [0.025, 0.975], axis=0, method="nearest")
         expected = crop_yield[:, each, choice].mean(axis=0, dtype=float)
