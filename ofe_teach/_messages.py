@@ -1,6 +1,7 @@
 """Notices and progress lines that read well both in a notebook and in a terminal."""
 
 import html
+import os
 import sys
 import time
 import warnings
@@ -44,7 +45,7 @@ def notify(text: str, category: type[Warning]) -> None:
     if _HUSHED.get():
         return
     if not in_notebook():
-        warnings.warn(text, category, stacklevel=3)
+        warnings.warn(text, category, skip_file_prefixes=(os.path.dirname(__file__) + os.sep,))
         return
     from IPython.display import display
 

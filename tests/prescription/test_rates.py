@@ -121,8 +121,9 @@ def test_an_unconverged_fit_is_flagged(fit):
         prescription.optimal_rates(poor, 5, 0.5)
     with pytest.warns(sampling.ConvergenceWarning):
         prescription.best_uniform_rate(poor, 5, 0.5)
-    with pytest.warns(sampling.ConvergenceWarning):
+    with pytest.warns(sampling.ConvergenceWarning) as caught:
         prescription.advantage(poor, 0, 100, 5, 0.5)
+    assert caught[0].filename == __file__  # Python shows a warning once for each line it blames.
 
 
 @pytest.mark.parametrize("model", ["fit", "plateau_fit"])
