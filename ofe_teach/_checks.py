@@ -83,6 +83,11 @@ def flat(values: Any, name: str) -> NDArray[np.float64]:
     return array
 
 
+def check_columns(table: pd.DataFrame, *names: Any, remedy: str = "Choose from") -> None:
+    if unknown := [name for name in names if name not in list(table)]:
+        raise ValueError(f"There is no column {unknown[0]!r}. {remedy}: {some(table, 30)}.")
+
+
 def check_memory(values: int, remedy: str) -> None:
     """Refuse a result that would hold too many numbers."""
     if values > _MAX_VALUES:

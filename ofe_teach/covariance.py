@@ -14,7 +14,7 @@ from scipy import linalg, sparse, special
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ofe_teach._checks import one_of, positive
+from ofe_teach._checks import finite, one_of, positive
 
 __all__ = ["adjacency", "lattice_neighbours", "pieces", "rho_range"]
 __all__ += ["car_precision", "icar_precision", "sar_precision"]
@@ -181,11 +181,9 @@ def _check_rho(weights: sparse.csr_array, rho: float) -> None:
 
 
 def _points(points: ArrayLike) -> _Array:
-    places = np.asarray(points, dtype=float)
-    if places.ndim != 2 or not places.size or not np.isfinite(places).all():
-        raise ValueError(
-            "Give one row of finite coordinates for each cell, as in [[0, 0], [7, 0]]."
-        )
+    places = finite(points, "The cells' coordinates")
+    if places.ndim != 2:
+        raise ValueError("Give one row of coordinates for each cell, as in [[0, 0], [7, 0]].")
     return places
 
 

@@ -10,6 +10,8 @@ import pandas as pd
 from formulae.environment import Environment
 from scipy import sparse
 
+from ofe_teach._checks import check_columns
+
 MAX_PLOTS = 2500  # The covariance matrix is dense: time grows with the cube of this.
 
 # Beside the table's columns a formula may use these, and never the variables of whoever called.
@@ -53,7 +55,7 @@ def build(table: pd.DataFrame, formula: str) -> Design:
     if table.columns.has_duplicates:
         raise ValueError("Two columns of the table share a name. Rename or drop one.")
     responses, names = _variables(formula)
-    _require_columns(table, names)
+    check_columns(table, *names)
     for name in responses:
         if not pd.api.types.is_numeric_dtype(table[name]):
             raise ValueError(f"Column {name!r} must hold numbers, with NaN for a missing plot.")
@@ -97,7 +99,7 @@ def build(table: pd.DataFrame, formula: str) -> Design:
 
 def positions(table: pd.DataFrame, row: str, col: str, observed: np.ndarray) -> np.ndarray:
     """Every plot's row and column number, as an array of shape (2, plots)."""
-    _require_columns(table, [row, col])
+    check_columns(table, row, col)
     if row == col:
         raise ValueError(f"row and col must name two different columns, not {row!r} twice.")
     found = []
@@ -170,11 +172,6 @@ def _variables(formula: str) -> tuple[list[str], list[str]]:
     if any(term.name.startswith("offset(") for term in model.common_terms):
         raise ValueError("reml takes no offset(). Subtract it from the yields first.")
     return responses, names
-
-
-def _require_columns(table: pd.DataFrame, names: list[str]) -> None:
-    if unknown := [name for name in names if name not in list(table)]:
-        raise ValueError(f"The table has no column {unknown[0]!r}. Choose from {list(table)}.")
 
 
 def _random_columns(term: Any) -> pd.DataFrame:

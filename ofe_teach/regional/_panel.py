@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach._checks import MAX_ROWS, numbers
+from ofe_teach._checks import MAX_ROWS, check_columns, numbers
 from ofe_teach._messages import notify, some
 
 KEYS = ("region", "year", "crop_yield")
@@ -129,8 +129,7 @@ def panel(
 
 def floats(table: pd.DataFrame, column: str) -> pd.Series:
     """A column as floats, with NaN for a blank. Anything else is refused."""
-    if column not in table:
-        raise ValueError(f"There is no column {column!r}. Choose from: {some(table, 30)}.")
+    check_columns(table, column)
     if table[column].dtype.kind in "mM":
         raise ValueError(f"{column!r} holds dates, not numbers. For years, use .dt.year.")
     return pd.Series(numbers(table[column], repr(column), gaps=True), table.index, name=column)
@@ -146,11 +145,8 @@ def _plain_code(code: Any) -> str:
 def _rows(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
     if not isinstance(table, pd.DataFrame) or table.empty or len(names) < 3:
         raise ValueError("Give a DataFrame with rows, and columns of regions, years and yields.")
-    if missing := [name for name in names if name not in table]:
-        raise ValueError(
-            f"The table has no column {missing[0]!r}. Set {names[missing[0]]}= to one of: "
-            f"{some(table, 30)}."
-        )
+    for name, argument in names.items():
+        check_columns(table, name, remedy=f"Set {argument}= to one of the table's")
     rows = table.rename(columns=names).reset_index(drop=True)
     if rows.columns.has_duplicates:
         clash = some(rows.columns[rows.columns.duplicated()])
@@ -169,10 +165,8 @@ def _rows(table: pd.DataFrame, names: dict[str, str]) -> pd.DataFrame:
 def _shapes(polygons: gpd.GeoDataFrame, column: str) -> gpd.GeoDataFrame:
     if not isinstance(polygons, gpd.GeoDataFrame):
         raise ValueError("polygons must be a GeoDataFrame, as geopandas.read_file returns.")
-    if column not in polygons and column != polygons.index.name:
-        raise ValueError(
-            f"The map has no column {column!r}. Set map_region= to one of: {some(polygons, 30)}."
-        )
+    if column != polygons.index.name:
+        check_columns(polygons, column, remedy="Set map_region= to one of the map's")
     shapes = (polygons.set_index(column) if column in polygons else polygons).rename_axis("region")
     if shapes.index.hasnans:
         raise ValueError("Some polygons have no code. Give each one, or drop them.")
