@@ -5,8 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 import xarray as xr
-from mgwr.diagnostics import get_AICc
-from mgwr.gwr import GWR
 from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from threadpoolctl import threadpool_limits
@@ -14,9 +12,8 @@ from threadpoolctl import threadpool_limits
 from ofe_teach._checks import check_trial, positive
 from ofe_teach._results import normal_summary, pick
 from ofe_teach.fields import Trial
-from ofe_teach.gwr._engine.layout import POOR_BALANCE, POOR_SHARE, Layout, kernel_sums
-
-_NAMES = ["beta0", "beta1", "beta2"]
+from ofe_teach.gwr._engine.layout import POOR_BALANCE, POOR_SHARE, Layout
+from ofe_teach.gwr._engine.regression import NAMES, choose_bandwidth, regress
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -89,7 +86,7 @@ class Fit:
     @property
     def standard_errors(self) -> pd.DataFrame:
         """Laid out like ``coefficients``."""
-        return pd.DataFrame(np.sqrt(self.covariance.diagonal(axis1=1, axis2=2)), columns=_NAMES)
+        return pd.DataFrame(np.sqrt(self.covariance.diagonal(axis1=1, axis2=2)), columns=NAMES)
 
     def p_values(self, adjusted: bool = True) -> pd.DataFrame:
         """Two-sided t tests that each coefficient is zero, laid out like ``coefficients``.
@@ -103,7 +100,7 @@ class Fit:
         t = (self.coefficients / self.standard_errors).abs()
         p = 2 * stats.t.sf(t, self.trial.data["crop_yield"].count() - 1)
         tests = max(self.effective_parameters / 3, 1) if adjusted else 1
-        return pd.DataFrame(np.minimum(tests * p, 1), columns=_NAMES)
+        return pd.DataFrame(np.minimum(tests * p, 1), columns=NAMES)
 
     def expected_yield(self, rates: ArrayLike, cells: ArrayLike | None = None) -> xr.DataArray:
         """Each cell's fitted yield at each rate, as (cell, rate). These are estimates, not draws.
@@ -152,58 +149,5 @@ def fit(trial: Trial, bandwidth: float | None = None) -> Fit:
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     layout = Layout(trial)
     with threadpool_limits(1):
-        width = _choose(layout) if bandwidth is None else bandwidth
-        layout.require_quadratic(width)
-        return _fit_at(trial, layout, width)
-
-
-def _model(layout: Layout, bandwidth: float) -> GWR:
-    settings = {"kernel": "gaussian", "fixed": True, "constant": False, "n_jobs": 1}
-    return GWR(layout.points[layout.seen], layout.crop_yield, layout.terms, bandwidth, **settings)
-
-
-def _choose(layout: Layout) -> float:
-    def aicc(bandwidth: float) -> float:
-        result = _model(layout, bandwidth).fit(lite=True)
-        return np.asarray(get_AICc(result)).item() if result.tr_S < result.n - 2 else np.inf
-
-    bandwidth = layout.narrowest_sound()
-    layout.require_quadratic(bandwidth)
-    score = aicc(bandwidth)
-    while bandwidth < layout.extent and (wider := aicc(bandwidth * 2**0.5)) <= score:
-        bandwidth = bandwidth * 2**0.5
-        score = wider
-    return bandwidth
-
-
-def _fit_at(trial: Trial, layout: Layout, bandwidth: float) -> Fit:
-    with np.errstate(divide="ignore", invalid="ignore"):  # Only in the case that is refused next.
-        result = _model(layout, bandwidth).fit()
-    if result.tr_S >= result.n - 2:
-        raise ValueError(
-            f"A bandwidth of {bandwidth:g} m is too narrow: the curves pass through nearly every "
-            "yield, which leaves nothing to measure the noise with. Use a wider one."
-        )
-    coefficients = np.empty((len(trial.data), 3))
-    coefficients[layout.seen] = result.params
-    # mgwr's predict fails on a second call, and on more new cells than it has yields.
-    inverse = np.linalg.inv(layout.moments(bandwidth))
-    gaps = ~layout.seen
-    values = layout.terms * layout.crop_yield
-    sums = kernel_sums(layout.points[gaps], layout.points[layout.seen], values, bandwidth)
-    coefficients[gaps] = np.einsum("cij,cj->ci", inverse[gaps], sums)
-
-    # mgwr keeps only the variances, and a change of units needs the covariances too. Squaring
-    # Gaussian weights is the same as dividing the bandwidth by √2.
-    outer = layout.to_user @ inverse
-    covariance = result.scale * outer @ layout.moments(bandwidth / 2**0.5) @ outer.mT
-    return Fit(
-        trial,
-        bandwidth,
-        coefficients=pd.DataFrame(coefficients @ layout.to_user.T, columns=_NAMES),
-        covariance=covariance,
-        balance=layout.balance(bandwidth),
-        sigma_e=float(np.sqrt(result.scale)),
-        effective_parameters=float(result.tr_S),
-        aicc=np.asarray(result.aicc).item(),
-    )
+        width = choose_bandwidth(layout) if bandwidth is None else bandwidth
+        return Fit(trial, width, **regress(layout, width))

@@ -9,7 +9,7 @@ import xarray as xr
 
 from ofe_teach._messages import ConvergenceWarning, notify
 from ofe_teach._results import normal_summary
-from ofe_teach.mixed import _design
+from ofe_teach.mixed._engine import design
 from ofe_teach.mixed._engine.likelihood import MAX_RHO, Likelihood, maximise, project
 
 
@@ -59,7 +59,7 @@ class Fit:
     predicted: pd.Series
     log_likelihood: float
     converged: bool
-    _model: _design.Design
+    _model: design.Design
     _residuals: str
 
     def __repr__(self) -> str:
@@ -183,15 +183,15 @@ def reml(
         raise ValueError("spatial and nugget must each be True or False.")
     if nugget and not spatial:
         raise ValueError("With spatial=False the residuals are all nugget. Drop nugget=True.")
-    model = _design.build(table, formula)
+    model = design.build(table, formula)
     seen = model.observed
     steps = {}  # from every plot to every harvested plot, in each direction that has neighbours
     if spatial:
-        for axis, place in enumerate(_design.positions(table, row, col, seen)):
+        for axis, place in enumerate(design.positions(table, row, col, seen)):
             if np.ptp(place):
                 steps[axis] = np.abs(place[:, None] - place[seen]).astype(np.int32)
     parameters = 1 + len(model.z) + nugget + len(steps)
-    _design.check_variances(model, nugget or not spatial, parameters)
+    design.check_variances(model, nugget or not spatial, parameters)
 
     # The search sees no units: X is orthonormal, and y and each Z have a typical size of 1.
     basis, triangle = np.linalg.qr(model.x)
@@ -253,9 +253,7 @@ def reml(
     )
 
 
-def _xb_plus_zu(
-    model: _design.Design, b: np.ndarray, random: dict[str, pd.DataFrame]
-) -> np.ndarray:
+def _xb_plus_zu(model: design.Design, b: np.ndarray, random: dict[str, pd.DataFrame]) -> np.ndarray:
     u = {name: effects["estimate"].to_numpy() for name, effects in random.items()}
     total = np.full(len(model.table), np.nan)
     total[model.observed] = model.x.to_numpy() @ b + sum(model.z[n].to_numpy() @ u[n] for n in u)
