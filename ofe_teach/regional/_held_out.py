@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import laplace
-from ofe_teach._checks import whole
+from ofe_teach._checks import MAX_ROWS, whole
 from ofe_teach._messages import ProgressLine
 from ofe_teach.regional._impute import filled
 from ofe_teach.regional._panel import KEYS, Panel
@@ -75,7 +75,8 @@ def forecast(
     """Predict one year's yields from what was known ``ahead`` years before.
 
     Later rows are removed before anything is imputed, binned or scaled. The weather to come is
-    unknown, so each past season is tried in its place, and the results are pooled.
+    unknown, so each past season is tried in its place, and the results are pooled. That doubles
+    the rows to be fitted, so with weather the past may have 25,000 region-years at most.
 
     Parameters
     ----------
@@ -166,6 +167,12 @@ def _known(panel: Panel, year: int, ahead: int, model: Model, end_of_season: boo
     if end_of_season:
         return rows
     seasons = rows if model.weather else rows.head(len(panel.polygons))
+    if len(rows) + len(seasons) > MAX_ROWS:
+        raise ValueError(
+            f"This forecast fits {len(rows):,} past region-years and {len(seasons):,} for the "
+            f"seasons that it tries, and the limit is {MAX_ROWS:,} in all. Use fewer years or "
+            "regions."
+        )
     return pd.concat([rows, seasons.assign(year=year, crop_yield=np.nan)], ignore_index=True)
 
 

@@ -122,3 +122,10 @@ def test_nebraska_baselines(real_data):
 def test_refusals(panel, call, message):
     with pytest.raises(ValueError, match=message):
         call(panel)
+
+
+def test_a_forecast_with_weather_says_why_it_is_over_the_limit(polygons):
+    rows = pd.DataFrame({"year": range(1251)}).merge(polygons[["region"]], how="cross")
+    long = regional.panel(rows.assign(crop_yield=rows.index % 7, rain=rows.index % 5), polygons)
+    with pytest.raises(ValueError, match="25,020 past region-years and 25,020 for the seasons"):
+        regional.forecast(long, 1251, regional.Model(linear="rain"))
