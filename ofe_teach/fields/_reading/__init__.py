@@ -20,6 +20,7 @@ def read_trial(
     rate_column: str | None = None,
     crs: Any = None,
     *,
+    treatment_column: str | None = None,
     applied_crs: Any = None,
     x_column: str | None = None,
     y_column: str | None = None,
@@ -46,6 +47,8 @@ def read_trial(
     yield_column, rate_column
         Needed only when the name is unusual or several columns fit. Letter case does not matter.
         The rate comes from ``applied`` if that is given.
+    treatment_column
+        The yield file's column of labels. The rate is then blank, unless it is asked for too.
     crs, applied_crs
         The coordinate system that each file is written in, such as ``"EPSG:32612"``, or
         ``"local"`` for metres on your own grid. It overrules the file's own. Degrees with no
@@ -98,7 +101,7 @@ def read_trial(
     (north: 2 cells, 2 with a yield; 2 rates from 0 to 120 kg/ha, 'EPSG:32632', 't/ha')
     """
     # Imported here, so that the lessons that read no file do not load the map libraries.
-    from ofe_teach.fields._reading import steps
+    from ofe_teach.fields._reading import columns, steps, treatments
     from ofe_teach.fields._reading.crs import as_text, parse
     from ofe_teach.fields._reading.files import open_source
     from ofe_teach.fields._reading.numbers import Numbers
@@ -109,6 +112,7 @@ def read_trial(
     _check_names(yield_column=yield_column, rate_column=rate_column, x_column=x_column)
     _check_names(y_column=y_column, layer=layer, applied_layer=applied_layer, encoding=encoding)
     _check_names(yield_unit=yield_unit, rate_unit=rate_unit, name=name)
+    _check_names(treatment_column=treatment_column)
     _check_options(x_column, y_column, decimal, missing, keep)
     for option, amount in ("max_distance", max_distance), ("hole_rate", hole_rate):
         if amount is not None:
@@ -128,16 +132,21 @@ def read_trial(
     file = _as_path(path, "path")
     with steps.about(file):
         own_rate = rate_column if applied is None else None
-        harvest = survey(file, "yield", layer, crs, yield_column, own_rate, *keep)
+        harvest = survey(file, "yield", layer, crs, yield_column, own_rate, treatment_column, *keep)
         crop_yield, yield_header = measure(harvest, "yield", yield_column)
-        if applied is None:
+        rate, rate_header = np.full(len(crop_yield), np.nan), ""
+        if applied is None and (rate_column or not treatment_column):
             rate, rate_header = measure(harvest, "rate", rate_column)
         extras = {column: extra(harvest, column) for column in keep}
+        if treatment_column is not None:
+            column = columns.named_column(harvest.source, treatment_column, "treatment_column")
+            extras["treatment"] = treatments.labels(harvest, column)
         points, metres, where = steps.in_metres(harvest)
     notes, simulated = [*said(file, harvest), where], harvest.simulated
 
     if applied is None:
-        reasons = np.where(harvest.placed & np.isnan(rate), "no applied rate", harvest.reasons)
+        blank = pd.isna(extras["treatment"]) if treatment_column else np.isnan(rate)
+        reasons = np.where(harvest.placed & blank, "no applied rate", harvest.reasons)
         if hole_rate is not None or max_distance is not None:
             notes.append("With no as-applied file, hole_rate and max_distance are unused.")
     else:
