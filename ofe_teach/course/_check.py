@@ -6,6 +6,8 @@ import re
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from ofe_teach._messages import hushed
+
 _LOOKS = {
     "correct": ("✓", "correct.", "0, 158, 115"),
     "wrong": ("✗", "not yet.", "213, 94, 0"),
@@ -59,7 +61,8 @@ def check(exercise: str, answer: Any) -> Feedback:
     try:
         if answer is ... or answer is None:
             raise Blank
-        return Feedback(exercise, "correct", judge(answer))
+        with hushed():  # A judge loads the lesson's data again, perhaps its stand-in.
+            return Feedback(exercise, "correct", judge(answer))
     except Blank:
         return Feedback(exercise, "blank")
     except Hint as hint:

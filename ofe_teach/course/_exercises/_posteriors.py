@@ -9,7 +9,6 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ofe_teach._messages import hushed
 from ofe_teach.course._exercises import Hint
 from ofe_teach.course._exercises._reference import Estimate
 from ofe_teach.fields import Trial
@@ -17,12 +16,6 @@ from ofe_teach.fields import Trial
 # Looser than the course's rule for a conclusion, so that luck alone never fails a right model.
 _MAX_R_HAT = 1.05
 _MIN_ESS = 100
-
-
-def load[T](loader: Callable[..., T], *arguments: Any) -> T:
-    """The lesson's data again, without a second notice if it is the stand-in."""
-    with hushed():
-        return loader(*arguments)
 
 
 def in_threes(trial: Trial) -> pd.DataFrame:

@@ -25,6 +25,9 @@ class Estimate:
     def __getitem__(self, which: Any) -> "Estimate":
         return Estimate(self.mean[which], self.sd[which])
 
+    def beside(self, other: "Estimate") -> "Estimate":
+        return Estimate(np.append(self.mean, other.mean), np.append(self.sd, other.sd))
+
 
 @dataclass(frozen=True)
 class Reference:

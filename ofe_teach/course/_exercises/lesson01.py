@@ -8,7 +8,6 @@ from scipy import stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import load
 
 _ANALYSES = ["Cells", "Cells, hill removed", "Strips"]
 _PLACEBOS = 2000
@@ -111,7 +110,7 @@ def exercise_a(answer: Any) -> str:
 
 def _false_alarms(year: int, remove_curve: bool = True) -> np.ndarray:
     """The share of placebo trials in which each of the three analyses has p < 0.05."""
-    cells = load(datasets.las_rosas, year).data
+    cells = datasets.las_rosas(year).data
     y = cells["crop_yield"]
     if remove_curve:
         y = y - np.polynomial.Polynomial.fit(cells["rate"], y, deg=2)(cells["rate"])

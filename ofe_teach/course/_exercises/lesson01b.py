@@ -8,12 +8,12 @@ from scipy import special, stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, expect
-from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to
 from ofe_teach.course._exercises._reference import Estimate, Reference, mixed_posterior
 
 
 def exercise_a(answer: Any) -> str:
-    recent = load(datasets.maize_fungicide).data.query("year > 2009")
+    recent = datasets.maize_fungicide().data.query("year > 2009")
     gains = recent["gain"][recent["trial"] == recent["trial"].mode()[0]].tolist()
     grid = np.linspace(-20, 30, 501)
     extra = [9.0, 12.0, 6.0]
@@ -38,7 +38,7 @@ def exercise_a(answer: Any) -> str:
 
 
 def exercise_b(answer: Any) -> str:
-    pairs = load(datasets.maize_fungicide).data
+    pairs = datasets.maize_fungicide().data
     trials = pairs.groupby("trial")[["treated", "control", "gain"]].mean()
     slope = draws(answer, "slope")
     if fitted_to(answer, pairs["gain"]):
@@ -72,7 +72,7 @@ def exercise_b(answer: Any) -> str:
 
 
 def exercise_c(answer: Any) -> str:
-    cells = pd.concat([load(datasets.las_rosas, year).data for year in (1999, 2001)], keys=[0, 1])
+    cells = pd.concat([datasets.las_rosas(year).data for year in (1999, 2001)], keys=[0, 1])
     strips = cells.rename_axis(["year", "cell"]).groupby(["year", "col"])[["rate", "crop_yield"]]
     both = strips.mean().reset_index()
     difference = draws(answer, "difference")

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load, names
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, names
 from ofe_teach.course._exercises._reference import mixed_posterior, same
 
 # The reader chooses the priors, so a posterior may sit a little further from ours than usual.
@@ -158,7 +158,7 @@ def exercise_b(answer: Any) -> str:
 
 
 def exercise_c(answer: Any) -> str:
-    wheat = load(datasets.slate_hall_wheat).data
+    wheat = datasets.slate_hall_wheat().data
     if not fitted_to(answer, wheat["crop_yield"]):
         raise Hint("Fit the model to all 150 yields in `wheat`, in grams.")
     between = _named(
@@ -192,7 +192,7 @@ def exercise_c(answer: Any) -> str:
 
 def _pieces() -> pd.DataFrame:
     """The lesson's 15 stretches of 18 strips."""
-    cells = load(datasets.las_rosas, 2001).data.query("5 <= row < 95")
+    cells = datasets.las_rosas(2001).data.query("5 <= row < 95")
     cells = cells.assign(stretch=(cells["row"] - 5) // 6)
     by_piece = cells.groupby(["stretch", "col", "block"], as_index=False)
     pieces = by_piece[["rate", "crop_yield"]].mean()

@@ -7,7 +7,7 @@ from scipy import stats
 
 from ofe_teach import datasets, kronecker
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load, names
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, names
 from ofe_teach.course._exercises._reference import Estimate, linear_posterior
 
 # Wide enough for any reasonable priors on the correlations.
@@ -89,7 +89,7 @@ exercise_4 = choice(
 
 
 def exercise_a(answer: Any) -> str:
-    flats = load(datasets.las_rosas, 2001).window(rows=range(63, 93))
+    flats = datasets.las_rosas(2001).window(rows=range(63, 93))
     yields, rates = flats.to_grid("crop_yield"), flats.to_grid("rate")
     if not fitted_to(answer, yields):
         raise Hint("This model did not see the yields of the flats: `observed=yields.ravel()`.")
@@ -137,5 +137,4 @@ def _field_posterior(yields: np.ndarray, rates: np.ndarray, noise: bool = True) 
     priors = [stats.beta(2, 2)] * 2 + [stats.halfnorm(scale=10)] * 2
     terms = np.column_stack([np.ones(rates.size), rates.ravel()])
     fit = linear_posterior(yields, terms, [100, 0], [30, 0.1], covariance, priors)
-    rho = fit.parameters[:2]
-    return Estimate(np.append(fit.b.mean[1], rho.mean), np.append(fit.b.sd[1], rho.sd))
+    return fit.b[1].beside(fit.parameters[:2])

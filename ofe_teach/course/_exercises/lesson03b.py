@@ -1,10 +1,11 @@
 """How sampling works."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special, stats
+from scipy import stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint
@@ -13,15 +14,14 @@ from ofe_teach.course._exercises._posteriors import (
     draws,
     expect_posterior,
     fitted_to,
-    load,
     names,
     unmixed,
 )
-from ofe_teach.course._exercises._reference import Estimate, mixed_posterior, same, weighted
+from ofe_teach.course._exercises._reference import Estimate, linear_posterior, mixed_posterior, same
 
 
 def _trials() -> pd.DataFrame:
-    by_trial = load(datasets.maize_fungicide).data.groupby("trial")
+    by_trial = datasets.maize_fungicide().data.groupby("trial")
     return by_trial.agg(year=("year", "first"), gain=("gain", "mean"), pairs=("gain", "size"))
 
 
@@ -45,31 +45,26 @@ def exercise_a(answer: Any) -> str:
 
     trials = _trials()
     noise = 9 / np.sqrt(trials["pairs"].to_numpy())
-    averages = trials["gain"].mean() + np.linspace(-4, 4, 81)
-    spreads = np.linspace(0.025, 9.975, 200)
 
-    def posterior(sd: np.ndarray) -> Estimate:
-        """On a grid, where ``sd`` has a row for each of the spreads."""
-        log_density = np.array(
-            [stats.norm.logpdf(trials["gain"], average, sd).sum(axis=1) for average in averages]
-        )
-        points = np.stack(np.meshgrid(averages, spreads, indexing="ij"), axis=-1).reshape(-1, 2)
-        chances = special.softmax(log_density.ravel() + stats.norm.logpdf(points, 0, 10).sum(1))
-        return weighted(points, chances)
+    def posterior(sd: Callable[[float], Any]) -> Estimate:
+        """Of the average and the spread, if each trial's mean has an SD of ``sd(spread)``."""
+        ones = np.ones(len(trials))
+        priors = [stats.halfnorm(scale=10)]
+        fit = linear_posterior(trials["gain"], ones, 0, 10, lambda s: ones * sd(s) ** 2, priors)
+        return fit.b.beside(fit.parameters)
 
-    spread = spreads[:, None]
     mistakes = {
         "That takes all the scatter for real differences. Add each trial's noise, 9²/n.": (
-            lambda: posterior(spread)
+            lambda: posterior(lambda spread: spread)
         ),
         "Variances add, and SDs do not. Add the squares, then take the root.": (
-            lambda: posterior(spread + noise)
+            lambda: posterior(lambda spread: spread + noise)
         ),
         "A mean of n pairs has less noise than one pair. Divide 9² by n.": (
-            lambda: posterior(np.hypot(spread, 9))
+            lambda: posterior(lambda spread: np.hypot(spread, 9))
         ),
         "`logpdf` takes an SD, and not a variance. Take the square root.": (
-            lambda: posterior(spread**2 + noise**2)
+            lambda: posterior(lambda spread: spread**2 + noise**2)
         ),
     }
     otherwise = (
@@ -77,7 +72,7 @@ def exercise_a(answer: Any) -> str:
         "and keep the unknowns in the order `[average, spread]`."
     )
     pooled = chains.reshape(-1, 2)
-    expect_posterior(pooled, posterior(np.hypot(spread, noise)), mistakes, otherwise)
+    expect_posterior(pooled, posterior(lambda spread: np.hypot(spread, noise)), mistakes, otherwise)
     return f"Fields' true gains differ with an SD of about {pooled[:, 1].mean():.1f} bu/ac."
 
 
@@ -125,7 +120,7 @@ def _centred(posterior: Any, years: int) -> bool:
 
 
 def exercise_c(answer: Any) -> str:
-    cells = load(datasets.las_rosas, 2001).data
+    cells = datasets.las_rosas(2001).data
     strips = cells.groupby(["col", "rate"], as_index=False)["crop_yield"].mean()
     if not fitted_to(answer, strips["crop_yield"]):
         raise Hint("The observed values should be the 18 strips' mean yields.")

@@ -16,7 +16,6 @@ from ofe_teach.course._exercises._posteriors import (
     expect_posterior,
     fitted_to,
     in_threes,
-    load,
     names,
 )
 from ofe_teach.course._exercises._reference import Estimate, Reference, linear_posterior, same
@@ -75,10 +74,11 @@ exercise_4 = choice(
 
 def exercise_a(answer: Any) -> str:
     values = draws(answer, "b_bright")
-    patches = in_threes(load(datasets.las_rosas_paper_grid))
+    patches = in_threes(datasets.las_rosas_paper_grid())
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the yields of the 558 patches, with `observed=y`.")
-    terms = _terms(patches["rate"])
+    s = stats.zscore(patches["rate"].to_numpy())
+    terms = np.column_stack([np.ones(len(s)), s, s**2 - 1])
     bright = stats.zscore(patches["brightness"].to_numpy())
 
     def last(*extra: np.ndarray) -> Estimate:
@@ -106,7 +106,7 @@ def exercise_a(answer: Any) -> str:
 
 
 def exercise_b(answer: Any) -> str:
-    patches = in_threes(load(datasets.las_rosas_paper_grid))
+    patches = in_threes(datasets.las_rosas_paper_grid())
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the yields of the 558 patches, with `observed=y`.")
     ceiling = draws(answer, "b", 2)[:, 1]
@@ -140,12 +140,12 @@ def exercise_b(answer: Any) -> str:
 
 
 def exercise_c(answer: Any) -> str:
-    patches = in_threes(load(datasets.las_rosas, 1999))
+    patches = in_threes(datasets.las_rosas(1999))
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the patches of 1999, with `observed=old['crop_yield']`.")
     slope = draws(answer, "slope", 4)
     zone, zones = pd.factorize(patches["zone"].astype(str), sort=True)
-    rates = in_threes(load(datasets.las_rosas_paper_grid))["rate"]
+    rates = in_threes(datasets.las_rosas_paper_grid())["rate"]
     s = ((patches["rate"] - rates.mean()) / rates.std(ddof=0)).to_numpy()
     terms = np.column_stack([np.eye(4)[zone] * s[:, None], np.ones(len(s)), s**2 - 1])
     distance = np.sqrt(5) * cdist(patches[["x", "y"]], patches[["x", "y"]])
@@ -179,11 +179,6 @@ def exercise_c(answer: Any) -> str:
     expect_posterior(slope, slopes(), mistakes, otherwise, shift=0.7, spread=1.25)
     steepest = (slope.argmax(axis=1) == zones.get_loc("Hilltop")).mean()
     return f"The chance that the Hilltop had the steepest slope in 1999 is {steepest:.0%}."
-
-
-def _terms(rate: pd.Series) -> np.ndarray:
-    s = stats.zscore(rate.to_numpy())
-    return np.column_stack([np.ones(len(s)), s, s**2 - 1])
 
 
 def _strip_posterior(

@@ -9,7 +9,7 @@ from scipy import stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import agrees, draws, fitted_to, in_threes, load, names
+from ofe_teach.course._exercises._posteriors import agrees, draws, fitted_to, in_threes, names
 from ofe_teach.course._exercises._reference import Estimate, Reference, mixed_posterior
 
 # Wide enough for other reasonable priors, and for Student-t errors in place of normal ones.
@@ -151,7 +151,7 @@ exercise_c = choice(
 
 
 def _patches() -> pd.DataFrame:
-    patches = in_threes(load(datasets.las_rosas_paper_grid))
+    patches = in_threes(datasets.las_rosas_paper_grid())
     return patches.assign(s=stats.zscore(patches["rate"].to_numpy()))
 
 

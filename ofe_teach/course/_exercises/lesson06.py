@@ -9,7 +9,7 @@ import xarray as xr
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, load, names
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, names
 from ofe_teach.course._exercises._reference import Estimate, mixed_posterior
 
 # The curves differ most at a low rate, where no strip holds them together.
@@ -83,7 +83,7 @@ exercise_4 = choice(
 
 
 def exercise_a(answer: Any) -> str:
-    cells = load(datasets.las_rosas, 2001).data
+    cells = datasets.las_rosas(2001).data
     pieces = cells.groupby(["zone", "block", "rate"], as_index=False)["crop_yield"].mean()
     if not fitted_to(answer, pieces["crop_yield"]):
         raise Hint(f"Fit the {len(pieces)} mean yields in `pieces`, as they are.")

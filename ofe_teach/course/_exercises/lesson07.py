@@ -10,13 +10,7 @@ from scipy.spatial.distance import cdist
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, call, choice, expect
-from ofe_teach.course._exercises._posteriors import (
-    draws,
-    expect_posterior,
-    fitted_to,
-    in_threes,
-    load,
-)
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, in_threes
 from ofe_teach.course._exercises._reference import Estimate, Reference, linear_posterior, same
 
 
@@ -135,7 +129,7 @@ def exercise_b(answer: Any) -> str:
 
 def _patches(answer: Any) -> pd.DataFrame:
     """The lesson's patches, once the answer is known to be fitted to the seen ones."""
-    window = load(datasets.las_rosas, 1999).window(rows=range(35, 62))
+    window = datasets.las_rosas(1999).window(rows=range(35, 62))
     patches = in_threes(window)
     patches["nitrogen"] = (patches["rate"] - window.data["rate"].mean()) / 100
     patches["seen"] = (patches["row"] // 3 + patches["col"] // 3) % 2 == 0

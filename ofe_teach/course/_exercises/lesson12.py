@@ -7,7 +7,7 @@ from scipy import special, stats
 
 from ofe_teach import datasets
 from ofe_teach.course._exercises import Hint, as_numbers, call, choice, expect
-from ofe_teach.course._exercises._posteriors import agrees, draws, expect_posterior, load
+from ofe_teach.course._exercises._posteriors import agrees, draws, expect_posterior
 from ofe_teach.course._exercises._reference import Estimate, cover, weighted
 from ofe_teach.fields import Trial
 
@@ -70,7 +70,7 @@ exercise_4 = choice(
 
 
 def exercise_a(answer: Any) -> str:
-    trial = load(datasets.las_rosas, 2001)
+    trial = datasets.las_rosas(2001)
     count = len(trial.data)
     gain = as_numbers(answer, "Return the gains themselves, as an array of numbers.").squeeze()
     if gain.shape != (count,):
@@ -101,7 +101,7 @@ def exercise_a(answer: Any) -> str:
 
 def exercise_b(answer: Any) -> str:
     found = np.column_stack([draws(answer, "b", 3), np.log(np.abs(draws(answer, "sigma")))])
-    trial = load(datasets.las_rosas, 2001)
+    trial = datasets.las_rosas(2001)
     wild = _weights(trial, row=9, col=1)
     right = _local_posterior(trial, wild, nu=4)
     # Tails a little heavier or lighter than those asked for are as sound.
