@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from ofe_teach import check
+from ofe_teach import check, datasets
 from ofe_teach.course import check_setup
 
 
@@ -74,3 +74,10 @@ def test_set_up_names_the_remedy_for_missing_data(no_data):
 def test_an_answer_that_no_judge_foresaw_is_wrong_and_not_an_error():
     feedback = check("3.2", lambda A, B, Z: 10**400)
     assert feedback.status == "wrong" and "OverflowError" in feedback.message
+
+
+def test_a_judge_does_not_repeat_the_notice_of_a_stand_in(no_data, recwarn):
+    assert "add up to 1" in check("1b.A", np.ones(501)).message
+    assert not recwarn
+    with pytest.warns(datasets.SimulatedDataWarning):
+        datasets.maize_fungicide()
