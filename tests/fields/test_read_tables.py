@@ -234,8 +234,8 @@ def test_the_usual_names_are_recognised_and_reported(read, role, chosen, beside)
 
 def test_a_column_of_zeros_or_of_northings_is_not_the_rate(read):
     assert read("lon,lat,yield,rate,target rate\n9,50,1,0,80\n").data["rate"][0] == 80
-    with pytest.raises(ValueError, match="usual name for the rate"):
-        read("E,N,yield\n5,6,7\n", crs="local", x_column="E", y_column="N")
+    no_trial = read("E,N,yield\n5,6,7\n", crs="local", x_column="E", y_column="N")
+    assert no_trial.data["rate"].isna().all() and any("no trial" in n for n in no_trial.notes)
 
 
 @pytest.mark.parametrize(

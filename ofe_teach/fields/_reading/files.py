@@ -9,13 +9,31 @@ from tempfile import TemporaryDirectory
 
 from ofe_teach.fields._reading.excel import read_excel
 from ofe_teach.fields._reading.geojson import read_geojson
-from ofe_teach.fields._reading.gis import SHAPEFILE, read_geopackage, read_shapefile
-from ofe_teach.fields._reading.source import Request, Source, check_size, choose_layer, damaged
+from ofe_teach.fields._reading.gis import METADATA, SHAPEFILE, read_geopackage, read_shapefile
+from ofe_teach.fields._reading.source import (
+    Request,
+    Source,
+    check_size,
+    choose_layer,
+    damaged,
+    listed,
+)
 from ofe_teach.fields._reading.text import find_encoding, read_text
 
 _MAPS = (".shp", ".gpkg", ".geojson")
 _TABLES = (".csv", ".tsv", ".txt", ".dat", ".xlsx", ".xlsm", ".xls", ".json")
 _FORMATS = "CSV, Excel (.xlsx or .xls), a shapefile, GeoPackage or GeoJSON"
+
+
+class SeveralFilesError(ValueError):
+    """A folder or a zip holds several files that could be meant, or could be parts of one whole."""
+
+    def __init__(self, names: list[str], request: Request) -> None:
+        super().__init__(
+            f"Cannot tell which file holds the {request.role}. Set {request.option('layer')}= to "
+            f"one of {listed(names)}."
+        )
+        self.names = [name for name in names if _is_plainly_data(name)] or names
 
 
 def open_source(path: Path, request: Request) -> Source:
@@ -28,8 +46,7 @@ def open_source(path: Path, request: Request) -> Source:
     try:
         with TemporaryDirectory(prefix="ofe-teach-") as scratch:
             if path.is_dir():
-                names = sorted(child.name for child in path.iterdir() if child.is_file())
-                name, request = _choose_file(names, request)
+                name, request = _choose_in_folder(path, request)
                 path /= name
             return replace(_open_file(path, request, Path(scratch)), notes=request.notes)
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
@@ -81,9 +98,11 @@ def _open_zip(archive: zipfile.ZipFile, request: Request, scratch: Path) -> Sour
     # Python stops unzipping a member at its declared size, so this total can be trusted.
     check_size(sum(member.file_size for member in archive.infolist()), "Unzipped, it would be")
     members = {m.filename.replace("\\", "/"): m for m in archive.infolist() if not m.is_dir()}
-    name, request = _choose_file(list(members), request)
+    name, request = _choose_file(_data_files(list(members)), request)
     chosen = PurePosixPath(name)
-    suffixes = SHAPEFILE if chosen.suffix.lower() in SHAPEFILE else (chosen.suffix.lower(),)
+    suffixes = (
+        SHAPEFILE + METADATA if chosen.suffix.lower() in SHAPEFILE else (chosen.suffix.lower(),)
+    )
     stem = name.removesuffix(chosen.suffix).lower()
     for other, member in members.items():
         for suffix in suffixes:
@@ -100,17 +119,37 @@ def _open_zip(archive: zipfile.ZipFile, request: Request, scratch: Path) -> Sour
     return _open_file(scratch / f"file{chosen.suffix.lower()}", request, scratch, zipped=True)
 
 
-def _choose_file(names: list[str], request: Request) -> tuple[str, Request]:
-    """One data file of a zip or a folder, and what is left to ask of it."""
+def _choose_in_folder(folder: Path, request: Request) -> tuple[str, Request]:
+    """A folder with no data file of its own may hold a zip or a folder for each export."""
+    names = sorted(child.name for child in folder.iterdir() if child.is_file())
+    if data := _data_files(names):
+        return _choose_file(data, request)
+    below = sorted(child.relative_to(folder).as_posix() for child in folder.glob("[!.]*/*"))
+    return _choose_file(_data_files(names + below, ".zip"), request)
+
+
+def _data_files(names: list[str], *more: str) -> list[str]:
     paths = {name: PurePosixPath(name.lower()) for name in names}
     paths = {
         name: path
         for name, path in paths.items()
-        if "__macosx" not in path.parts and not path.name.startswith((".", "~$", "readme"))
+        if "__macosx" not in path.parts
+        and not path.name.startswith((".", "~$", "readme"))
+        and not path.name.endswith(METADATA)
     }
-    data = [name for name, path in paths.items() if path.suffix in _MAPS + _TABLES]
+    data = [name for name, path in paths.items() if path.suffix in _MAPS + _TABLES + more]
     # The leftover parts of a shapefile go on, to be told which part is missing.
-    data = data or [name for name, path in paths.items() if path.suffix in SHAPEFILE][:1]
+    return data or [name for name, path in paths.items() if path.suffix in SHAPEFILE][:1]
+
+
+def _is_plainly_data(name: str) -> bool:
+    """Monitors put a .txt or .json of settings beside their maps."""
+    return not name.lower().endswith((".txt", ".json"))
+
+
+def _choose_file(data: list[str], request: Request) -> tuple[str, Request]:
+    """One data file of a zip or a folder, and what is left to ask of it."""
+    paths = {name: PurePosixPath(name.lower()) for name in data}
     if not data:
         raise ValueError(
             f"It holds no file that can be read. Export the data as {_FORMATS}, and unzip any "
@@ -123,8 +162,7 @@ def _choose_file(names: list[str], request: Request) -> tuple[str, Request]:
             request = replace(request, layer=meant[0])
         elif len(data) == 1 and wanted != data[0].lower():
             return data[0], request  # The name is of a sheet or a layer inside it.
-    # Monitors put a .txt or .json of settings beside their maps.
-    name = choose_layer(
-        data, "file", request, lambda name: paths[name].suffix not in (".txt", ".json")
-    )
+    elif data[1:] and sum(map(_is_plainly_data, data)) != 1:
+        raise SeveralFilesError(data, request)
+    name = choose_layer(data, "file", request, _is_plainly_data)
     return name, replace(request, layer=None)

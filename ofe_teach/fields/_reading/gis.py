@@ -4,6 +4,8 @@ GDAL is given a copy under a plain name. It then cannot touch the original (SQLi
 a file even to read it), and nothing in the user's path is taken for an address or an archive.
 """
 
+import json
+import re
 import shutil
 import struct
 import warnings
@@ -19,7 +21,7 @@ import pyogrio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
-from ofe_teach.fields._reading.columns import may_be_needed, roles_in
+from ofe_teach.fields._reading.columns import is_unit, needed, roles_in
 from ofe_teach.fields._reading.crs import on_earth
 from ofe_teach.fields._reading.source import (
     Request,
@@ -33,6 +35,7 @@ from ofe_teach.fields._reading.source import (
 from ofe_teach.fields._reading.text import find_encoding
 
 SHAPEFILE = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+METADATA = ("-deere-metadata.json", "-metadata.json")
 
 
 def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
@@ -66,7 +69,30 @@ def read_shapefile(path: Path, request: Request, scratch: Path) -> Source:
             source = _read_layer(scratch / "file.shp", request, encoding=request.encoding)
         except UnicodeDecodeError:  # The .cpg says UTF-8, and is wrong.
             source = _read_layer(scratch / "file.shp", request, encoding="ISO-8859-1")
-    return replace(source, crs=source.crs or crs)
+    header = _with_units(source.header, path, request.notes)
+    return replace(source, header=header, crs=source.crs or crs)
+
+
+def _with_units(header: list[str], path: Path, notes: list[str]) -> list[str]:
+    """Add the units that John Deere writes in a file beside the shapefile, as in "lb1ac-1"."""
+    names = [path.stem.lower() + ending for ending in METADATA]
+    file = next((other for other in path.parent.iterdir() if other.name.lower() in names), None)
+    if file is None:
+        return header
+    try:
+        attributes = json.loads(file.read_bytes())["DataAttributes"]
+        units = {
+            entry["Name"][:10].lower(): re.sub(r"1\[?(\w+)]?-1$", r"/\1", entry.get("Unit") or "")
+            for entry in attributes
+        }
+    except (ValueError, LookupError, TypeError, AttributeError):
+        notes.append("Its metadata could not be understood, so no unit was taken from there.")
+        return header
+    notes.append("The units in its metadata were added to its header.")
+    return [
+        f"{name} ({unit})" if is_unit(unit := units.get(name.lower(), "")) else name
+        for name in header
+    ]
 
 
 def _check_whole(parts: dict[str, Path]) -> None:
@@ -102,7 +128,11 @@ def read_geopackage(path: Path, request: Request, scratch: Path) -> Source:
         shutil.copyfile(edits, scratch / "copy.gpkg-wal")
 
     def suits(layer: str) -> bool:
-        return request.role in roles_in(pyogrio.read_info(copy, layer=layer)["fields"], request)
+        info = pyogrio.read_info(copy, layer=layer)
+        roles = roles_in(info["fields"], request)
+        if request.role == "boundary":
+            return "Polygon" in (info["geometry_type"] or "") and not roles & {"yield", "rate"}
+        return request.role in roles
 
     with _gdal():
         layers = [name for name, _ in pyogrio.list_layers(copy) if name != "layer_styles"]
@@ -126,7 +156,7 @@ def _read_layer(path: Path, request: Request, **options: Any) -> Source:
     info = pyogrio.read_info(path, **options)
     check_rows(info["features"])
     header = list(info["fields"])
-    options["columns"] = [name for name in header if may_be_needed(name, request)]
+    options["columns"] = [header[column] for column in needed(header, request)]
     meta, _, shapes, values = pyogrio.raw.read(
         path, force_2d=True, datetime_as_string=True, **options
     )

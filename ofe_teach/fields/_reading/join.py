@@ -81,36 +81,63 @@ def usual_reach(records: Points) -> float:
     >>> round(usual_reach(passes))
     12
     """
-    centred = records - np.quantile(records, 0.5, axis=0, method="lower")
-    patch = np.unique(centred[np.argsort(np.hypot(*centred.T))[:30_000]], axis=0)
-    try:
-        corners = patch[Delaunay(patch).simplices]
-    except QhullError:
+    if (sides := _triangles(records)) is None:
         raise ValueError(
             "Its points are too few, or all in one line, to show the width of a pass. Set "
             "max_distance= to half that width, in metres."
-        ) from None
-    a, b, c = (corners[:, k] - corners[:, k - 1] for k in range(3))
+        )
+    a, b, c = sides
     area = np.abs(a[:, 0] * b[:, 1] - a[:, 1] * b[:, 0]) / 2
     radius = np.prod([np.hypot(*side.T) for side in (a, b, c)], axis=0) / np.maximum(4 * area, 1e-9)
     return 1.2 * float(np.median(radius))
 
 
-def join(
-    points: Points, cover: Cover, rates: NDArray[np.float64], bounds: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[Any], int]:
-    """Each point's rate, the reason where it has none, and how many rates are averages."""
-    low, high, mean = np.full((3, len(points)), np.nan)
+def pass_spacing(points: Points) -> float:
+    """Roughly the metres between passes, or NaN: two sides of most triangles span that gap."""
+    sides = _triangles(points, 5_000)
+    return np.nan if sides is None else float(np.median(np.median(np.hypot(*sides.T), axis=1)))
+
+
+def _triangles(points: Points, most: int = 30_000) -> NDArray[np.float64] | None:
+    """The three sides of each triangle between the points near the middle of the field."""
+    centred = points - np.quantile(points, 0.5, axis=0, method="lower")
+    patch = np.unique(centred[np.argsort(np.hypot(*centred.T))[:most]], axis=0)
+    try:
+        corners = patch[Delaunay(patch).simplices]
+    except QhullError:
+        return None
+    return np.array([corners[:, k] - corners[:, k - 1] for k in range(3)])
+
+
+def gather(
+    points: Points, cover: Cover, values: NDArray[np.float64]
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """The least, greatest and mean of the values that cover each point, and whether any does."""
+    summary = np.full((3, len(points)), np.nan)
     covered = np.zeros(len(points), dtype=bool)
     for start in range(0, len(points), 200_000):
         point, record = cover(points[start : start + 200_000])
-        found = pd.Series(rates[record]).groupby(point + start).agg(["min", "max", "mean"])
-        low[found.index], high[found.index], mean[found.index] = found.to_numpy().T
+        found = pd.Series(values[record]).groupby(point + start).agg(["min", "max", "mean"])
+        summary[:, found.index] = found.to_numpy().T
         covered[found.index] = True  # Even by a record with no rate: that ground is not a hole.
+    return summary, covered
 
+
+def join(
+    points: Points,
+    cover: Cover,
+    rates: NDArray[np.float64],
+    bounds: NDArray[np.float64],
+    exact: bool = False,
+) -> tuple[NDArray[np.float64], NDArray[Any], int]:
+    """Each point's rate, the reason where it has none, and how many rates are averages.
+
+    The numbers that stand for labels must agree ``exact``ly.
+    """
+    (low, high, mean), covered = gather(points, cover, rates)
     reasons = np.full(len(points), "", dtype=object)
     reasons[np.isnan(mean)] = NO_RATE
-    conflict = high - low > _AGREE * np.ptp(np.nanquantile(rates, [0.01, 0.99]))
+    conflict = high - low > (0 if exact else _AGREE * np.ptp(np.nanquantile(rates, [0.01, 0.99])))
     reasons[conflict] = CONFLICT
     left = np.flatnonzero(~covered & ((points > bounds[:2]) & (points < bounds[2:])).all(axis=1))
     if len(left) and covered.any():

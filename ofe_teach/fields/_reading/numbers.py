@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from numbers import Real
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ _MISSING = (
     r"[-–—.?*_]*|n\.?/?a\.?|n\.?/?d\.?|-?nan|<na>|\(?null\)?|<null>|\\n|none|nil|missing|"
     r"no ?data|not available|unknown|\(blank\)|k\.a\.|[-+]?inf(inity)?|#[a-z/0_]+[!?]?|#+"
 )
+_NO_LABEL = ("", "na", "n/a", "#n/a", "nan", "null", "<null>", "<na>")  # "None" is a treatment.
 _CODES = (-99, -999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999, -32768)
 _EITHER = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234 is a little over one, or over a thousand.
 _FORMS = {
@@ -60,10 +62,12 @@ class Numbers:
             text = text[values.loc[text.index].isna()]
         return values.where(values.abs() < 1e30).to_numpy(copy=True), text
 
-    def measured(self, column: int, placed: NDArray[np.bool_]) -> NDArray[np.float64]:
+    def measured(
+        self, column: int, placed: NDArray[np.bool_], hint: str = ""
+    ) -> NDArray[np.float64]:
         """A yield or a rate. Words are refused, but for rows with no position, such as totals."""
         values, words = self.read(column)
-        self.refuse(column, words[words.index.isin(self.source.table.index[placed])])
+        self.refuse(column, words[words.index.isin(self.source.table.index[placed])], hint)
         if (coded := np.isin(values, [*_CODES, *self.codes])).any():
             self.source.notes.append(
                 f"Read {values[coded][0]:g} as missing in {counted(coded.sum(), 'row')} of "
@@ -71,13 +75,22 @@ class Numbers:
             )
         return np.where(coded, np.nan, values)
 
-    def refuse(self, column: int, words: pd.Series) -> None:
+    def labels(self, column: int) -> NDArray[Any]:
+        """A column as text, with None where it is blank. "Check" and "check " are one label."""
+        codes, cells = pd.factorize(self.source.table[column])
+        blank = {*_NO_LABEL, *self.words, *(f"{code:g}" for code in self.codes)}
+        spellings: dict[str, str | None] = dict.fromkeys(blank)
+        texts = (re.sub(r"^(\d+)[.,]0$", r"\1", " ".join(str(cell).split())) for cell in cells)
+        found = [spellings.setdefault(text.lower(), text) for text in texts]
+        return np.array([*found, None], dtype=object)[codes]
+
+    def refuse(self, column: int, words: pd.Series, hint: str = "") -> None:
         if len(words):
             row = words.index[0]
             raise ValueError(
                 f"Column {quoted(self.source.header[column])} has "
                 f"{quoted(self.source.table.at[row, column])} in row {row:,}, which is not a "
-                f"number ({counted(len(words), 'such row')}). Correct it, or list it in "
+                f"number ({counted(len(words), 'such row')}). {hint}Correct it, or list it in "
                 "missing= if it stands for no value."
             )
 

@@ -7,11 +7,16 @@ from typing import Any
 
 import pandas as pd
 
-from ofe_teach.fields._reading.columns import is_unit, may_be_needed, roles_in
+from ofe_teach.fields._reading.columns import is_unit, needed, roles_in
 from ofe_teach.fields._reading.source import Request, Source, check_rows, counted, damaged
 
 HEAD_ROWS = 100  # The header must lie within so many rows of the top.
 _NUMBER = re.compile(r"[-+−]?[\d.,]*\d[\d.,]*([eE][-+]?\d+)?")
+_RUN = re.compile(r"-?(?=.*\d{5})[\d.]+[,;]-?\d")  # Positions, split at the wrong delimiter.
+_AG_LEADER = (
+    "longitude,latitude,flow (lb/s),time,interval,distance (in),swath (in),moisture,header,pass,"
+    "serial,field,load,crop"
+)
 
 
 def _filled(row: Sequence[Any]) -> list[str]:
@@ -24,12 +29,27 @@ def find_header(rows: Sequence[Sequence[Any]], request: Request) -> tuple[int | 
     for place, row in enumerate(rows[:HEAD_ROWS]):
         cells = _filled(row)
         words = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
-        if len(words) >= 2 and 2 * len(words) > len(cells):
+        if len(words) >= 2 and 2 * len(words) > len(cells) and not any(map(_RUN.match, words)):
             merits[place] = (len(roles_in(words, request)), len(cells))
     if not merits:
         return None, 0
     best = max(merits, key=lambda place: merits[place])
     return best, merits[best][0]
+
+
+def ag_leader_header(rows: Sequence[Sequence[Any]]) -> list[str] | None:
+    """Names for Ag Leader's export, whose rows have ten numbers, a serial number, F1: and L1:."""
+    filled = [[str(cell).strip() for cell in row] for row in rows if _filled(row)]
+    fits = [
+        len(row) >= 14
+        and all(map(_NUMBER.fullmatch, row[:10]))
+        and re.match(r"F\d+ *:", row[11])
+        and re.match(r"L\d+ *:", row[12])
+        for row in filled
+    ]
+    if not fits or not all(fits):
+        return None
+    return _AG_LEADER.split(",") + [""] * (len(filled[0]) - 14)
 
 
 def table_from_rows(
@@ -39,7 +59,10 @@ def table_from_rows(
     head = list(islice(rows, HEAD_ROWS + 1))
     if not any(_filled(row) for _, row in head):
         raise ValueError("The file is empty. Copy or export it again.")
-    place, _ = find_header([row for _, row in head], request)
+    place, known = find_header([row for _, row in head], request)
+    if not known and (supplied := ag_leader_header([row for _, row in head])):
+        request.notes.append("It has no header, and was read as Ag Leader's advanced text export.")
+        head.insert(place := 0, (0, supplied))
     if place is None:
         raise ValueError(
             f"No header was found in the first {HEAD_ROWS} rows. Add a row that names the columns, "
@@ -57,19 +80,18 @@ def table_from_rows(
             if unit := str(unit).strip(" ()[]-"):
                 header[column] += f" ({unit})"
 
-    # Holding only the columns that may be needed keeps a wide export small in memory.
-    needed = [column for column, name in enumerate(header) if may_be_needed(name, request)]
+    held = needed(header, request)
     records = _records(chain(body, rows), names, delimiter, request.notes)
     chunks, count = [], 0
     while True:
         numbers, cells = [], []
         for number, row in islice(records, 50_000):
             numbers.append(number)
-            cells.append(tuple([row[column] for column in needed]))
+            cells.append(tuple([row[column] for column in held]))
         if not numbers:
             break
         check_rows(count := count + len(numbers))
-        chunks.append(pd.DataFrame(cells, numbers, needed, dtype=str if delimiter else object))
+        chunks.append(pd.DataFrame(cells, numbers, held, dtype=str if delimiter else object))
     if not chunks:
         raise ValueError("It has a header but no rows of data. Export it again.")
     return Source(header, pd.concat(chunks), delimiter=delimiter)

@@ -1,6 +1,7 @@
 """What is asked of one of the user's files, what it gives back, and how large it may be."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, SupportsInt
 
@@ -16,17 +17,19 @@ MAX_ROWS = 2_000_000
 
 @dataclass(frozen=True)
 class Request:
-    """The user's options for one file. ``role`` is "yield" or "rate": what the file is for."""
+    """The user's options for one file. ``role`` is "yield", "rate" or "boundary"."""
 
     role: str
     named: tuple[str, ...] = ()
     layer: str | None = None
     encoding: str | None = None
+    also: tuple[str, ...] = ()  # Columns to hold, which do not show that a table is the right one.
+    seeks_rate: bool = False  # A yield file, with no word on where its rates are.
     notes: list[str] = field(default_factory=list)  # Each step of opening adds what it chose.
 
     def option(self, name: str) -> str:
         """What ``read_trial`` calls this option for this file."""
-        return name if self.role == "yield" else f"applied_{name}"
+        return {"yield": "", "rate": "applied_", "boundary": "boundary_"}[self.role] + name
 
 
 @dataclass(frozen=True)
@@ -43,6 +46,16 @@ class Source:
     crs: str | None = None
     delimiter: str | None = None
     notes: list[str] = field(default_factory=list)
+    doubts: list[str] = field(default_factory=list)
+
+
+@contextmanager
+def about(name: str) -> Iterator[None]:
+    """Start any refusal with the name of the file that it concerns."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{quoted(name)}: {error}") from error.__cause__
 
 
 def quoted(text: object) -> str:

@@ -1,8 +1,7 @@
-"""The steps of ``read_trial``: open each file, reach metres, join, and account for every row."""
+"""The steps of ``read_trial``: reach metres, join, bound the field, and account for every row."""
 
 import re
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,18 +12,10 @@ from numpy.typing import NDArray
 
 from ofe_teach._crs import project
 from ofe_teach.fields._reading import join as joining
-from ofe_teach.fields._reading.crs import Points, describe, metric
-from ofe_teach.fields._reading.source import counted, quoted
+from ofe_teach.fields._reading.crs import Points, describe, metric, settle
+from ofe_teach.fields._reading.files import open_source
+from ofe_teach.fields._reading.source import Request, counted
 from ofe_teach.fields._reading.survey import Survey
-
-
-@contextmanager
-def about(path: Path) -> Iterator[None]:
-    """Start any refusal with the name of the file that it concerns."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"{quoted(path.name)}: {error}") from error.__cause__
 
 
 def plain_name(path: Path) -> str:
@@ -49,11 +40,11 @@ def join_applied(
     points: Points,
     crs: Any,
     applied: Survey,
-    rates: NDArray[np.float64],
+    tried: pd.DataFrame,
     max_distance: float | None,
     hole_rate: float | None,
-) -> tuple[NDArray[np.float64], NDArray[Any], list[str]]:
-    """The rate at each of the harvest's points, the reason where there is none, and notes."""
+) -> tuple[pd.DataFrame, NDArray[Any], list[str]]:
+    """What was tried at each of the harvest's points, the reason where nothing was, and notes."""
     if (crs is None) != (applied.place.crs is None):
         raise ValueError(
             "A local grid cannot be matched with a map. Give both files' real systems in crs= and "
@@ -83,12 +74,14 @@ def join_applied(
         bounds = shapely.total_bounds(polygons)
         nearest = f", or of the nearest within {max_distance:g} m" if max_distance else ""
         notes = [f"Each yield point took the rate of the polygon that it lies in{nearest}."]
+    by_label = tried["rate"].isna().all()
+    rates = _as_numbers(tried["treatment" if by_label else "rate"])[0]
     if lost := int((~applied.placed | np.isnan(rates)).sum()):
         notes.append(f"Found no position or no rate in {counted(lost, 'as-applied row')}.")
 
     rate, reasons, placed = np.full(len(points), np.nan), harvest.reasons.copy(), harvest.placed
     rate[placed], reasons[placed], averaged = joining.join(
-        points[placed], cover, rates[applied.placed], bounds
+        points[placed], cover, rates[applied.placed], bounds, exact=by_label
     )
     if np.isnan(rate).all() and (reasons == joining.CONFLICT).any():
         raise ValueError(
@@ -106,11 +99,59 @@ def join_applied(
         if hole_rate is None:
             notes.append(f"Found {found}. If those are untreated plots, set hole_rate=0.")
         else:
-            rate[holes], reasons[holes] = hole_rate, ""
-            notes.append(f"Gave your hole_rate of {hole_rate:g} to {found}.")
+            rate[holes] = hole_rate
+            reasons[holes] = ""
+            given = "the label 'not applied'" if by_label else f"your hole_rate of {hole_rate:g}"
+            notes.append(f"Gave {given} to {found}.")
     elif hole_rate is not None:
         notes.append("No yield point lies in a hole in the as-applied map: hole_rate is unused.")
-    return rate, reasons, notes
+
+    table = pd.DataFrame({"rate": np.full(len(points), np.nan) if by_label else rate})
+    for name in tried.columns.drop("rate"):
+        values, labels = _as_numbers(tried[name][applied.placed])
+        low, high, mean = np.full((3, len(points)), np.nan)
+        low[placed], high[placed], mean[placed] = joining.gather(points[placed], cover, values)[0]
+        table[name] = mean if labels is None else labels[np.where(low == high, low, -1).astype(int)]
+    if "treatment" in table:
+        table.loc[holes & (reasons == ""), "treatment"] = "not applied"
+    return table, reasons, notes
+
+
+def _as_numbers(column: pd.Series) -> tuple[NDArray[np.float64], NDArray[Any] | None]:
+    """A column's numbers; or its labels' places in a list of them, which ends with None."""
+    if column.dtype == float:
+        return column.to_numpy(), None
+    codes, labels = pd.factorize(column)
+    return np.where(codes < 0, np.nan, codes), np.array([*labels, None], dtype=object)
+
+
+def read_boundary(path: Path, layer: str | None, stated: Any, metres: Any) -> shapely.Geometry:
+    """The field's outline in the trial's metres. ``stated`` serves if it names no system."""
+    source = open_source(path, Request("boundary", layer=layer))
+    shapes = np.array([]) if source.geometry is None else source.geometry
+    shapes = shapes[shapely.get_dimensions(shapes) == 2] if len(shapes) else shapes
+    if not len(shapes):
+        raise ValueError(
+            "It holds no polygon. Export the field's outline as polygons, in a shapefile, "
+            "GeoPackage or GeoJSON."
+        )
+    corners = shapely.get_coordinates(shapes)
+    in_degrees = bool((np.abs(corners) <= 180).all() and np.ptp(corners, axis=0).max() < 0.5)
+    stated = None if in_degrees or (source.crs and metres) else stated
+    own = settle(corners, source.crs, stated, "crs", in_degrees, "")[0].crs
+    if (own is None) != (metres is None):
+        raise ValueError("A local grid cannot be matched with a map. Give its real system in crs=.")
+    shapes = shapely.transform(shapes, lambda xy: project(xy, own, metres))
+    if not np.isfinite(shapely.get_coordinates(shapes)).all():
+        raise ValueError("It lies far from the yield. Check that both are of one field.")
+    return shapely.union_all(shapely.make_valid(shapes, method="structure", keep_collapsed=False))
+
+
+def outside(boundary: shapely.Geometry, points: Points) -> NDArray[np.bool_]:
+    inside = shapely.intersects_xy(boundary, *points.T)
+    if not inside.any():
+        raise ValueError("No yield point lies inside it. Check that both are of one field.")
+    return ~inside & np.isfinite(points[:, 0])
 
 
 def choose_unit(role: str, stated: str | None, in_header: str) -> tuple[str, str]:
@@ -124,7 +165,7 @@ def choose_unit(role: str, stated: str | None, in_header: str) -> tuple[str, str
         )
         return stated, f"The {role} is in {stated}, as you stated.{clash}"
     if in_header:
-        return in_header, f"The {role} is in {in_header}, as its header says."
+        return in_header, f"The {role} is in {in_header}, going by the file."
     return "", f"The {role} has no stated unit; set {role}_unit= to label it."
 
 

@@ -1,4 +1,4 @@
-"""From a table as it was saved to positions, yields and rates: which column is which."""
+"""From a table as it was saved to positions and yields: which column is which."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -27,6 +27,7 @@ class Survey:
     place: Place
     reasons: NDArray[Any]
     position_columns: tuple[int, ...]
+    files: NDArray[Any] | None = None  # The file of each row, if several were read.
 
     @property
     def source(self) -> Source:
@@ -49,7 +50,7 @@ def locate(
     source, option = numbers.source, request.option("crs")
     named = (x_column, y_column) if x_column and y_column else ()
     # The names may be meant for only one of the two files.
-    meant = any(columns.has_column(source, name) for name in named)
+    meant = any(columns.called(source, name) for name in named)
     # A map with no shapes may have its positions in columns.
     shapes = None if np.all(shapely.is_missing(source.geometry)) else source.geometry
     if shapes is None and not meant:
@@ -152,55 +153,71 @@ def _note_batches(survey: Survey) -> None:
             )
 
 
-def measure(survey: Survey, role: str, wanted: str | None) -> tuple[NDArray[np.float64], str]:
-    """The yields or the rates, and the unit in their header."""
-    source, others = survey.source, []
+def yield_column_of(survey: Survey, wanted: str | None) -> int:
+    """The column of yields or, failing that, of grain flow."""
+    source = survey.source
     if wanted is not None:
-        column = columns.named_column(source, wanted, f"{role}_column")
-    else:
-        column, *others = _recognise(survey, role)
-    name = source.header[column]
-    source.notes.append(f"The {role} is column {quoted(name)}.")
-    values = survey.numbers.measured(column, survey.placed)
-    if others:
-        source.notes.append(
-            f"It was preferred to {_with_ranges(survey, others)} (see {role}_column=)."
-        )
-    if role == "rate" and columns.is_planned(name):
-        source.notes.append("That is a planned rate, which may not be what the machine applied.")
-    if role == "rate" and (negative := values < 0).any():
-        source.notes.append(f"Read {counted(negative.sum(), 'negative rate')} as missing.")
-        values[negative] = np.nan
-    if np.isnan(values[survey.placed]).all():
-        raise ValueError(
-            f"Column {quoted(name)} has no values. Set {role}_column= to another column; if it "
-            "holds formulas, open the workbook in Excel and save it again."
-        )
-    return values, columns.split_unit(name)[1]
-
-
-def _recognise(survey: Survey, role: str) -> list[int]:
-    """The columns that could fill the role, led by the one that plainly does."""
-    header, found = survey.source.header, columns.candidates(survey.source, role)
-    found = [column for column in found if column not in survey.position_columns]  # N for north.
-    if not found:
-        elsewhere = " If the rates are in another file, pass it as applied=." * (role == "rate")
-        raise ValueError(
-            f"No column has a usual name for the {role}. Set {role}_column= to one of "
-            f"{listed(filter(None, header))}.{elsewhere}"
-        )
-    if found[1:]:  # Monitors write columns that they never fill.
-        read = {column: survey.numbers.read(column) for column in found}
-        found = [c for c, (v, words) in read.items() if (v > 0).any() or len(words)] or found
-    best = [
-        c for c in found if columns.rank(header[c], role) == columns.rank(header[found[0]], role)
+        return columns.named_column(source, wanted, "yield_column")
+    found = columns.candidates(source, "yield") or [
+        column for column in columns.candidates(source, "flow") if holds_flow(source, column)
     ]
-    if best[1:]:
+    if not found:
+        raise unnamed(source, "yield")
+    return prefer(survey, "yield", filled(survey, found) or found)
+
+
+def holds_flow(source: Source, column: int) -> bool:
+    """A bare "mass" is a flow only in a monitor's log: elsewhere it may be a plot's weight."""
+    name = source.header[column]
+    logged = columns.candidates(source, "interval") or columns.candidates(source, "distance")
+    return columns.is_flow(name) and (columns.rank(name, "flow") != 1 or bool(logged))
+
+
+def unnamed(source: Source, role: str, remedy: str = "") -> ValueError:
+    return ValueError(
+        f"No column has a usual name for the {role}. Set {role}_column= to one of "
+        f"{listed(filter(None, source.header))}.{remedy}"
+    )
+
+
+def filled(survey: Survey, found: list[int]) -> list[int]:
+    """Monitors write columns that they never fill."""
+    if not found[1:]:
+        return found
+    read = {column: survey.numbers.read(column) for column in found}
+    return [column for column, (values, words) in read.items() if (values > 0).any() or len(words)]
+
+
+def prefer(survey: Survey, role: str, found: list[int], rivals: bool = False) -> int:
+    """The first of these columns, if its name plainly suits the role best and it has no rivals."""
+    ranks = [columns.rank(survey.source.header[column], role) for column in found]
+    if rivals or ranks.count(ranks[0]) > 1:
         raise ValueError(
             f"Cannot tell which column is the {role}. Set {role}_column= to one of "
             f"{_with_ranges(survey, found)}."
         )
-    return found
+    if found[1:]:
+        survey.source.notes.append(
+            f"{quoted(survey.source.header[found[0]])} was preferred to "
+            f"{_with_ranges(survey, found[1:])} (see {role}_column=)."
+        )
+    return found[0]
+
+
+def measure(survey: Survey, role: str, column: int) -> NDArray[np.float64]:
+    """The yields or the flows."""
+    survey.source.notes.append(f"The {role} is column {quoted(survey.source.header[column])}.")
+    values = survey.numbers.measured(column, survey.placed)
+    check_filled(survey, "yield", column, values)
+    return values
+
+
+def check_filled(survey: Survey, role: str, column: int, values: NDArray[np.float64]) -> None:
+    if np.isnan(values[survey.placed]).all():
+        raise ValueError(
+            f"Column {quoted(survey.source.header[column])} has no values. Set {role}_column= to "
+            "another column; if it holds formulas, open the workbook in Excel and save it again."
+        )
 
 
 def _with_ranges(survey: Survey, found: Sequence[int]) -> str:

@@ -7,7 +7,7 @@ from itertools import islice
 from pathlib import Path
 from typing import TextIO
 
-from ofe_teach.fields._reading.rows import HEAD_ROWS, find_header, table_from_rows
+from ofe_teach.fields._reading.rows import HEAD_ROWS, ag_leader_header, find_header, table_from_rows
 from ofe_teach.fields._reading.source import Request, Source, damaged
 
 _MARKS = {
@@ -106,6 +106,8 @@ def _merit(head: list[str], delimiter: str, request: Request) -> tuple[bool, boo
     except ValueError:
         pass  # The sample may end inside a quoted cell.
     place, known = find_header(rows, request)
+    if not known and ag_leader_header(rows):
+        return True, True, 0, 0
     if place is None:
         return False, False, 0, 0
     even = sum(len(row) == len(rows[place]) for row in rows[place + 1 :])
