@@ -1,5 +1,6 @@
 """Simulated trials, where the truth is known. Every one is labelled as simulated."""
 
+from collections.abc import Collection
 from typing import Literal
 
 import numpy as np
@@ -7,15 +8,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ofe_teach import kronecker
-from ofe_teach._checks import one_of
+from ofe_teach._checks import one_of, positive, whole
 from ofe_teach.fields import Trial
 
-__all__ = ["monitor_trial", "svc_trial"]
+__all__ = ["harvest", "monitor_trial", "svc_trial"]
 
 _HEADER = 8.0  # metres, as are the plots' sides
 _PLOT_LENGTH = 72.0
 _PLOT_WIDTH = 24.0
 _MAX_POINTS = 5_000_000
+_STRIP_WIDTH = 27.0
+_ARTEFACTS = "headlands", "turns", "ramps", "delay", "straddling", "overlaps", "glitches"
 
 
 def svc_trial(
@@ -161,13 +164,7 @@ def monitor_trial(
 
     position = 500_000 + 4_500_000j + place * np.exp(1j * np.radians(90 - bearing))
     position += rng.normal(0, 0.15, (count, 2)) @ [1, 1j]
-    kinds = ["zero", "wild yield", "rate spike", "repeat", ""]
-    fault = rng.choice(kinds, count, p=[faults] * 4 + [1 - 4 * faults])
-    fault[0] = ""
-    crop_yield *= np.where(fault == "wild yield", rng.choice([0.3, 1.7, 4], count), fault != "zero")
-    rate += (fault == "rate spike") * rng.uniform(100, 600, count)
-    position = position[np.maximum.accumulate(np.arange(count) * (fault != "repeat"))]
-    points = {"x": position.real, "y": position.imag, "crop_yield": crop_yield, "rate": rate}
+    points, fault = _with_glitches(position, crop_yield, rate, faults, rng)
     truth = {"beta0": beta0, "beta1": beta1, "beta2": beta2, "fault": fault}
     return Trial(
         pd.DataFrame(points | truth),
@@ -177,6 +174,143 @@ def monitor_trial(
         crs="EPSG:32615",
         simulated=True,
     )
+
+
+def harvest(
+    length: float = 360.0,
+    replicates: int = 3,
+    *,
+    artefacts: Collection[str] = _ARTEFACTS,
+    bearing: float = 90.0,
+    seed: int = 1,
+) -> Trial:
+    """The raw points of a strip trial of nitrogen on corn, with the artefacts of a real harvest.
+
+    Strips are 27 m wide, with 0, 50, 100, 150 and 200 kg N/ha in random order in each replicate.
+    The response is ``0.03 · rate - 0.0001 · rate²`` t/ha everywhere, on soil that averages 9 t/ha.
+    A 9 m header logs a point every 2 m, with errors of 0.4 t/ha and 0.15 m. A seed gives the same
+    field whatever the artefacts. The column ``true_yield`` is what stood at each point, and
+    ``fault`` names what spoiled its reading, if anything but the delay did.
+
+    Parameters
+    ----------
+    length, replicates, bearing
+        The strips' length in metres, their number at each rate, and degrees clockwise from north.
+    artefacts
+        Any of these; by default, all.
+
+        - ``"headlands"``: three passes across each end, at 100 kg N/ha and 25% poorer.
+        - ``"turns"``: the monitor goes on logging while the combine turns.
+        - ``"ramps"``: it reads low for the first 20 m of a pass and the last 10 m.
+        - ``"delay"``: grain is weighed 12 m after it is cut.
+        - ``"straddling"``: the header is 12 m wide, and so does not fit the strips.
+        - ``"overlaps"``: two passes are run again for half their length, and find little.
+        - ``"glitches"``: zeros, wild yields, spikes in the rate and repeated positions, 0.5% each.
+
+    Examples
+    --------
+    >>> harvest(200, 1, artefacts=[])
+    Strip harvest (SIMULATED): 1,500 cells, 1,500 with a yield; 5 rates from 0 to 200 kg N/ha
+    """
+    artefacts = [artefacts] if isinstance(artefacts, str) else artefacts
+    for name in artefacts:
+        one_of(name, "Each of the artefacts", _ARTEFACTS)
+    width = 5 * _STRIP_WIDTH * whole(replicates, "replicates", 1)
+    if not 100 <= positive(length, "length") <= 18 * _MAX_POINTS / width:
+        raise ValueError(f"Give a length of 100 m or more, for at most {_MAX_POINTS:,} points.")
+    layout, ground, rng = np.random.default_rng(seed).spawn(3)
+    strips = 50.0 * np.concatenate([layout.permutation(5) for _ in range(replicates)])
+    header = 12.0 if "straddling" in artefacts else 9.0
+    track = _track(length, width, header, artefacts, rng)
+    place = track["place"].to_numpy()
+    fault = track["fault"].to_numpy(object, copy=True)
+
+    across = place.imag[:, None] + header * np.linspace(-0.48, 0.48, 25)
+    rates = strips[(across // _STRIP_WIDTH).astype(int).clip(0, len(strips) - 1)]
+    on_headland = (place.real < 0) | (place.real > length)
+    rates[on_headland] = 100
+    soil = 9 + 0.5 * _smooth_field(place, 80, ground) + 0.4 * _smooth_field(place, 15, ground)
+    standing = soil[:, None] + 0.03 * rates - 0.0001 * rates**2
+    standing[on_headland] *= 0.75
+    flow = pd.Series(standing.mean(axis=1) * np.where(np.isin(fault, ["turn", "overlap"]), 0.3, 1))
+    fault[(fault == "") & (np.ptp(rates, axis=1) > 0)] = "straddling"
+    passes = flow.groupby(track["run"])
+    if "ramps" in artefacts:
+        full = np.minimum(passes.cumcount() / 10, passes.cumcount(ascending=False) / 5).clip(0, 1)
+        flow = flow * (0.3 + 0.7 * full)
+        fault[(fault == "") & (full < 1)] = "ramp"
+    if "delay" in artefacts:
+        flow = flow.groupby(track["run"]).shift(6, fill_value=1.0)
+
+    position = 500_000 + 4_500_000j + place * np.exp(1j * np.radians(90 - bearing))
+    position += rng.normal(0, 0.15, (len(place), 2)) @ [1, 1j]
+    crop_yield = flow.to_numpy() + rng.normal(0, 0.4, len(place))
+    share = 0.005 * ("glitches" in artefacts)
+    points, glitch = _with_glitches(position, crop_yield, rates[:, 12], share, rng)
+    truth = {"true_yield": standing[:, 12], "fault": np.where(glitch == "", fault, glitch)}
+    return Trial(
+        pd.DataFrame(points | truth),
+        name="Strip harvest",
+        yield_unit="t/ha",
+        rate_unit="kg N/ha",
+        crs="EPSG:32615",
+        simulated=True,
+    )
+
+
+def _track(
+    length: float, width: float, header: float, artefacts: Collection[str], rng: np.random.Generator
+) -> pd.DataFrame:
+    """Where the combine logged, in order, with the run that each place was on and its fault."""
+    runs = []
+
+    def drive(start: complex, end: complex, fault: str) -> None:
+        metres = np.arange(rng.uniform(0, 2), abs(end - start), 2)
+        runs.append((start + metres * (end - start) / abs(end - start), fault))
+
+    if "headlands" in artefacts:
+        for number, out in enumerate(header * np.array([2.5, 1.5, 0.5])):
+            for along in -out, length + out:
+                drive(*(along + np.array([0, 1j * width])[:: (-1) ** number]), "headland")
+    sides = np.arange(header / 2, width - header / 2 + 0.1, header)
+    for number, side in enumerate(sides):
+        way = (-1) ** number
+        start, end = 1j * side + np.array([0, length])[::way]
+        drive(start, end, "")
+        if "turns" in artefacts and side < sides[-1]:
+            angle = np.arange(2 / header, np.pi, 4 / header)
+            runs.append(
+                (end + header / 2 * (way * np.sin(angle) + 1j - 1j * np.cos(angle)), "turn")
+            )
+    if "overlaps" in artefacts:
+        for side in rng.choice(sides[1:-1], 2, replace=False) + header / 4:
+            drive(1j * side, 1j * side + length / 2, "overlap")
+    return pd.concat(
+        [
+            pd.DataFrame({"place": place, "run": number, "fault": fault})
+            for number, (place, fault) in enumerate(runs)
+        ],
+        ignore_index=True,
+    )
+
+
+def _with_glitches(
+    position: np.ndarray,
+    crop_yield: np.ndarray,
+    rate: np.ndarray,
+    share: float,
+    rng: np.random.Generator,
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """A trial's columns with this share of each of four faults, and each point's fault."""
+    count = len(position)
+    kinds = ["zero", "wild yield", "rate spike", "repeat", ""]
+    fault = rng.choice(kinds, count, p=[share] * 4 + [1 - 4 * share])
+    fault[0] = ""
+    factor = np.where(fault == "wild yield", rng.choice([0.3, 1.7, 4], count), fault != "zero")
+    rate = rate + (fault == "rate spike") * rng.uniform(100, 600, count)
+    position = position[np.maximum.accumulate(np.arange(count) * (fault != "repeat"))]
+    points = {"x": position.real, "y": position.imag, "crop_yield": crop_yield * factor}
+    return points | {"rate": rate}, fault
 
 
 def _smooth_field(place: np.ndarray, scale: float, rng: np.random.Generator) -> np.ndarray:

@@ -16,7 +16,7 @@ from ofe_teach.fields._pattern import (
     some,
     tree_of,
 )
-from ofe_teach.fields._rules import LABEL_STEP
+from ofe_teach.fields._treatments import LABEL_STEP
 
 _TARGET_CELLS = 1_800  # in the rectangle around the field, which is what a fit pays for
 _MOST_TO_KEEP = 3_000  # A grid that came with the data is kept up to this size.

@@ -11,15 +11,26 @@ from ofe_teach._checks import MAX_CELLS, MAX_SIDE, check_trial
 from ofe_teach._lattice import check_on_lattice, count_gaps, find_steps, place
 from ofe_teach._messages import notify
 from ofe_teach.fields._cells import Grid, best_grid, minority, own_grid
-from ofe_teach.fields._clean import RULES, ZERO, check_has_yields, with_dropped
-from ofe_teach.fields._pattern import find_pattern, positions
-from ofe_teach.fields._rules import levels
+from ofe_teach.fields._clean import (
+    BOUNDARY,
+    EDGE,
+    OUTSIDE,
+    RULES,
+    STRADDLE,
+    ZERO,
+    check_has_yields,
+    with_dropped,
+)
+from ofe_teach.fields._passes import pattern_of
+from ofe_teach.fields._pattern import positions
+from ofe_teach.fields._treatments import levels
 from ofe_teach.fields._trial import Trial
 
 _MAX_GAPS = 1_000_000
 _NO_YIELD, _MINORITY, _TOO_FEW = "no yield", "minority rate in its cell", "too few in its cell"
 # Points dropped for these reasons still mark ground that the plan should cover.
-_IN_THE_TRIAL = {*RULES, "in a hole in the as-applied map", "conflicting applied rates"} - {ZERO}
+_IN_THE_TRIAL = {*RULES, "in a hole in the as-applied map", "conflicting applied rates"}
+_IN_THE_TRIAL -= {ZERO, OUTSIDE}
 
 
 def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
@@ -32,7 +43,7 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     wide, become cells with no yield, so that a plan covers them.
 
     The new column ``points`` counts the points behind each cell. Other columns of numbers are
-    averaged, and the rest take the value of the cell's first point.
+    averaged. A covariate's label is the cell's commonest, and any other that of its first point.
 
     Parameters
     ----------
@@ -52,12 +63,15 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     check_has_yields(trial)
     size, data = _size(cell_size), trial.data
     position = positions(data)
-    if (pattern := find_pattern(position)) is None:
+    # The margins and the passes between plots are part of the pattern. Headlands would blur it.
+    margins = trial.dropped[trial.dropped["reason"].isin([EDGE, STRADDLE, BOUNDARY])]
+    if (pattern := pattern_of(pd.concat([data, margins]) if len(margins) else data)) is None:
         raise ValueError(
             "The points are too few, or lie along one line, and a lattice needs two or more "
             "passes. Check the columns that were read as x and y."
         )
     aside = trial.dropped[trial.dropped["reason"].isin(_IN_THE_TRIAL)]
+    aside = aside[~(aside["crop_yield"] <= 0)]
     ground = np.concatenate([position, positions(aside)])
     ground_level = levels(pd.concat([t.filter(["rate", "treatment"]) for t in (data, aside)]))
     level = ground_level[: len(data)]
@@ -83,10 +97,11 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     closed = ndimage.binary_closing(np.pad(covered.reshape(shape), 2), np.ones((2, 2)))
     row, col = np.nonzero(closed[2:-2, 2:-2])
     centre = grid.origin + (row + first[0]) * grid.along + (col + first[1]) * grid.across
+    labels = [name for name in trial.covariates if data[name].dtype.kind not in "iuf"]
     cells = pd.DataFrame(
         {"x": centre.real, "y": centre.imag, "row": row - row.min(), "col": col - col.min()},
         index=row * shape[1] + col,
-    ).join(_averages(data[used], cell[used]))
+    ).join(_averages(data[used], cell[used], labels))
     cells["points"] = np.bincount(cell[used], minlength=shape.prod())[cells.index]
 
     if (mixed := np.mean(reason == _MINORITY)) > 0.4:
@@ -158,9 +173,13 @@ def _too_few(counts: np.ndarray) -> np.ndarray:
     return counts < np.median(counts[counts > 0]) / 4
 
 
-def _averages(points: pd.DataFrame, cell: np.ndarray) -> pd.DataFrame:
+def _averages(points: pd.DataFrame, cell: np.ndarray, labels: list[str]) -> pd.DataFrame:
     values = points.drop(columns=["x", "y", "row", "col", "points"], errors="ignore")
     how = {name: "mean" if values[name].dtype.kind in "iuf" else "first" for name in values}
+    for name in labels:
+        votes = values[name].groupby([cell, values[name]], observed=True).transform("size")
+        values[name] = values[name].where(votes == votes.groupby(cell).transform("max"))
+        how[name] = "first"
     # Without the rounding, a strip's cells would differ in the last digit of their one rate.
     return values.groupby(cell).agg(how).round({"rate": 9})
 

@@ -3,6 +3,7 @@
 A position is a complex number, x + iy, so that dividing by a direction turns the whole field.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ import shapely
 from scipy import fft, signal
 from scipy.spatial import KDTree
 
+BATCH = 50_000  # points whose neighbours are held at once
 _MAX_PERIODS = 20_000
 
 
@@ -39,6 +41,16 @@ def tree_of(position: np.ndarray) -> KDTree:
     return KDTree(pairs(position), balanced_tree=False)
 
 
+def neighbours(position: np.ndarray, count: int) -> Iterator[tuple[slice, np.ndarray]]:
+    """The nearest others of each point, for some points at a time to save memory."""
+    if len(position) < 3:
+        return
+    tree, ranks = tree_of(position), range(2, min(count + 1, len(position)) + 1)
+    for start in range(0, len(position), BATCH):
+        part = slice(start, start + BATCH)
+        yield part, tree.query(tree.data[part], list(ranks))[1]
+
+
 def some(values: np.ndarray, count: int) -> np.ndarray:
     """At most ``count`` of the values, and the same ones every time."""
     if len(values) <= count:
@@ -60,7 +72,7 @@ def find_pattern(position: np.ndarray) -> Pattern | None:
     direction = np.exp(1j * np.angle(agreement) / 4)
     if abs(agreement) < 0.1:
         direction = outline_direction(position)
-    step, spacing = (_distance_ahead(offsets / way) for way in (direction, 1j * direction))
+    step, spacing = (distance_ahead(offsets / way) for way in (direction, 1j * direction))
     if np.isnan(step + spacing):
         return None
     if step > spacing:
@@ -104,7 +116,7 @@ def period(values: np.ndarray, size: float) -> Period:
     return Period(float(size), float(size * np.angle(mean) / (2 * np.pi)), float(abs(mean)))
 
 
-def _distance_ahead(offsets: np.ndarray) -> float:
+def distance_ahead(offsets: np.ndarray) -> float:
     """The usual distance to the next point within 30° of the real axis."""
     ahead = np.where(abs(offsets.imag) < 0.58 * abs(offsets.real), abs(offsets.real), np.inf)
     found = ahead.min(axis=1)[np.isfinite(ahead).any(axis=1)]

@@ -1,52 +1,31 @@
 """The cleaning rules that compare a point with others. Each marks the points that break it."""
 
-from collections.abc import Iterator
-
 import numpy as np
 import pandas as pd
 
-from ofe_teach.fields._pattern import pairs, tree_of
+from ofe_teach.fields._pattern import neighbours, pairs, tree_of
+from ofe_teach.fields._treatments import rate_levels
 
-_ALIKE = 0.15  # Rates are alike if they differ by no more than this share of their range.
-LABEL_STEP = 1e6  # between the levels of two labels, which are never alike
-_POINTS_AT_ONCE = 50_000
 _SD_PER_MAD = 1.4826
 
 
-def rate_tolerance(rate: np.ndarray) -> float:
-    """The largest difference between two rates that are alike. Rare extremes do not widen it."""
-    if not len(rate := rate[np.isfinite(rate)]):
-        return 0.0
-    low, high = np.quantile(rate, [0.02, 0.98])
-    # Where nearly all of the field had one rate, the rest is the trial and the wobble is not.
-    return _ALIKE * float(max(high - low, abs(high) / 4) or np.ptp(rate))
-
-
-def levels(table: pd.DataFrame) -> np.ndarray:
-    """A number for each point's treatment: two points are alike if theirs differ by at most 1.
-
-    It is NaN where the treatment is unknown, and 0 throughout a harvest with no trial.
-    """
-    rate = table["rate"].to_numpy(float)
-    label = pd.factorize(table["treatment"], sort=True)[0] if "treatment" in table else -1
-    known = np.isfinite(rate) | (label >= 0)
-    steps = np.nan_to_num(rate) / (rate_tolerance(rate) or 1)
-    return np.where(known | ~known.any(), steps + LABEL_STEP * (label + 1), np.nan)
-
-
 def rate_spikes(position: np.ndarray, rate: np.ndarray, local: bool) -> np.ndarray:
-    """Rates that are impossible, far above all others, or far from nearly all their neighbours'."""
-    rate = np.nan_to_num(rate)
-    usual_top = np.quantile(rate, 0.98)
-    extreme = (rate < 0) | ((rate > 2 * usual_top) & (usual_top > 0))
+    """Rates that are impossible, or that their neighbours disagree with."""
+    level = rate_levels(rate)
+    usual_top = np.quantile(np.nan_to_num(rate), 0.98)
+    extreme = (rate > 2 * usual_top) & (usual_top > 0)
+    if extreme.any():  # These come in short runs, so it takes more neighbours to vouch for one.
+        near = tree_of(position).query(pairs(position[extreme]), min(25, len(rate)))[1]
+        alike = abs(level[near] - level[extreme, None]) <= 1
+        extreme[extreme] = alike.sum(axis=1) <= (4 if local else 1)
+    extreme |= rate < 0
     if not local or len(rate) < 9:
         return extreme
-    tolerance, lone = rate_tolerance(rate), np.zeros(len(rate), dtype=bool)
-    for part, nearest in _neighbours(position, 8):
-        around = np.sort(rate[nearest], axis=1)  # One neighbour may be part of the same spike.
-        lone[part] = (rate[part] < around[:, 1] - tolerance) | (
-            rate[part] > around[:, -2] + tolerance
-        )
+    lone = np.zeros(len(rate), dtype=bool)
+    for part, nearest in neighbours(position, 8):
+        around = np.sort(level[nearest], axis=1)  # One neighbour may be part of the same spike.
+        lone[part] = (level[part] < around[:, 1] - 1) | (level[part] > around[:, -2] + 1)
+    lone &= np.isfinite(rate)
     # If lone rates are common, they are the layout: each point is a plot.
     return extreme | lone if lone.mean() <= 0.05 else extreme
 
@@ -64,7 +43,7 @@ def local_outliers(
 ) -> np.ndarray:
     """Yields over ``limit`` robust SDs from the median of their neighbours with a like rate."""
     surprise = np.full(len(level), np.nan)
-    for part, nearest in _neighbours(position, 24):
+    for part, nearest in neighbours(position, 24):
         alike = abs(level[nearest] - level[part, None]) <= 1
         count = alike.sum(axis=1, keepdims=True)
         ordered = np.sort(np.where(alike, crop_yield[nearest], np.inf), axis=1)
@@ -88,19 +67,9 @@ def near_edge(position: np.ndarray, crop: np.ndarray, spacing: float, width: flo
 def distance_to_jump(position: np.ndarray, level: np.ndarray, limit: float) -> np.ndarray:
     """Metres to the nearest jump in rate between neighbours, or infinity past ``limit``."""
     jumps = [position[:0]]
-    for part, nearest in _neighbours(position, 4):
+    for part, nearest in neighbours(position, 4):
         unlike = abs(level[nearest] - level[part, None]) > 1
         # Only the nearest such neighbour: half way to a farther one is not where the jump is.
         other = np.take_along_axis(nearest, unlike.argmax(axis=1, keepdims=True), axis=1)[:, 0]
         jumps.append(((position[part] + position[other]) / 2)[unlike.any(axis=1)])
     return tree_of(np.concatenate(jumps)).query(pairs(position), distance_upper_bound=limit)[0]
-
-
-def _neighbours(position: np.ndarray, count: int) -> Iterator[tuple[slice, np.ndarray]]:
-    """The nearest others of each point, for some points at a time to save memory."""
-    if len(position) < 3:
-        return
-    tree, ranks = tree_of(position), range(2, min(count + 1, len(position)) + 1)
-    for start in range(0, len(position), _POINTS_AT_ONCE):
-        part = slice(start, start + _POINTS_AT_ONCE)
-        yield part, tree.query(tree.data[part], list(ranks))[1]

@@ -39,6 +39,9 @@ class Trial:
         The columns of ``data`` that vary apart from the treatment, and that a model must allow for.
     boundary
         The field's outline, if it is known: a shapely polygon in the same ``x`` and ``y``.
+    applied
+        The as-applied map, if it is known, from which cleaning learns what lay under each end of
+        the header: a table of ``geometry`` (shapely polygons, or points) and ``rate``.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class Trial:
     confounded: tuple[str, ...] = ()
     covariates: tuple[str, ...] = ()
     boundary: shapely.Geometry | None = None
+    applied: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "data", _checked(self.data))
@@ -72,6 +76,10 @@ class Trial:
             raise ValueError(f"The table lacks the covariates {missing}; it has {list(self.data)}.")
         if not isinstance(self.boundary, shapely.Polygon | shapely.MultiPolygon | None):
             raise ValueError("boundary must be a shapely polygon in the trial's x and y, or None.")
+        if self.applied is not None and not {"geometry", "rate"} <= set(
+            getattr(self.applied, "columns", ())
+        ):
+            raise ValueError("applied must be a table with 'geometry' and 'rate', or None.")
 
     def __repr__(self) -> str:
         rate = self.data["rate"]
