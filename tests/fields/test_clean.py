@@ -44,7 +44,7 @@ def passes(rate):
     ],
 )
 def test_each_fault_is_caught_by_its_rule(raw, fault, rules, share):
-    found = reasons(raw, fields.clean(raw, edge=0, boundary=0))
+    found = reasons(raw, fields.clean(raw, edge=0, boundary=0, skip="start or end of pass"))
     assert found[raw.data["fault"] == fault].isin(rules).mean() >= share
 
 
