@@ -172,14 +172,16 @@ def _plot_sides(
     count = int(np.clip(24 * np.ptp(low) / spacing, 500, 4000))
     widths = spacing / np.linspace(1 / 8, 1.03, count)
     phases = np.arange(32)[:, None] / 32
-    centre = (low + high) / 2
+    # Couples from the same two passes say the same thing. A missing side counts most.
+    gaps = pd.DataFrame({"centre": (low + high) / 2, "half": (high - low) / 2, "unlike": unlike})
+    same = gaps.groupby([np.rint(4 * gaps["centre"] / spacing).to_numpy(), unlike])
+    centre, half, jump = same.mean().to_numpy().T
+    weight = same.size().to_numpy() * (1 + 2 * jump) / unlike.sum()
     middle = centre.mean()
     wrong = np.empty((count, len(phases)))
     for row, width in enumerate(widths):
-        parted = (
-            abs(((centre - middle) / width - phases + 0.5) % 1 - 0.5) < (high - low) / width / 2
-        )
-        wrong[row] = (parted != unlike) @ np.where(unlike, 3, 1) / unlike.sum()
+        parted = abs(((centre - middle) / width - phases + 0.5) % 1 - 0.5) < half / width
+        wrong[row] = abs(parted - jump) @ weight
     headers = widths / spacing
     fitting = abs(headers / np.rint(headers) - 1) < 0.03
     if wrong.min() > min(0.4, wrong[fitting].min() - 0.2):

@@ -135,7 +135,7 @@ def find_readings(table: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
     """The reading to which each point belongs, and the position of each reading."""
     spot, position = pd.factorize(positions(table).round(2))
     log = table.iloc[np.unique(spot, return_index=True)[1]]
-    moves = np.diff(position, prepend=position[0])
+    moves = np.diff(position, prepend=np.nan)
     # The points of one header share a time or a yield, or follow in rows until a swing back.
     before = np.roll(moves, 1)
     swings = abs(moves) > np.where((moves * before.conj()).real < 0, 1, 1.5) * abs(before)

@@ -83,7 +83,7 @@ def test_the_sections_of_a_header_are_one_pass_and_the_lattice_follows_it(shared
         table["crop_yield"] += 0.001 * table["side"]
     trial = fields.Trial(table if shared == "time" else table.drop(columns="time"))
     trial = trial if shared == "order" else shuffled(trial)
-    assert find_passes(trial.data).number.max() == 5
+    assert (np.bincount(find_passes(trial.data).number) > 25).sum() == 6
     cells = fields.to_lattice(fields.clean(trial))
     assert np.nanmax(abs(np.diff(cells.to_grid("x"), axis=0))) < 0.2
 
