@@ -133,11 +133,3 @@ def observations(trial: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     if np.ptp(crop_yield) == 0:
         raise ValueError(f"Every yield is {crop_yield[0]:g}. Check that the right column was read.")
     return crop_yield, rate
-
-
-def check_sampled_fit(fit: object) -> None:
-    if not all(hasattr(fit, part) for part in ("trial", "idata", "fitted")):
-        raise ValueError(
-            "Pass the result of svc.fit or plateau.fit, which holds draws of every cell's yield. "
-            "Lesson 05 shows how to check a model of your own."
-        )

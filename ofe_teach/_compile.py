@@ -1,4 +1,8 @@
-"""Numba's settings. Compiled code is cached, and divides by zero as NumPy does."""
+"""Numba's settings. Compiled code is cached, and divides by zero as NumPy does.
+
+Plain loops compile far faster than array expressions. Numba notices edits only in a function's own
+file: after editing a helper or a constant elsewhere, delete __pycache__.
+"""
 
 import numba
 
@@ -8,4 +12,6 @@ exact = numba.njit(cache=True, nogil=True, error_model="numpy")
 fast = numba.njit(
     cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"}
 )
+# As `fast`, for code that never meets NaN or infinity. That lets a loop with `min` vectorise.
+finite = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)
 inlined = numba.njit(inline="always")

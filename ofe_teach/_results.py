@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import special, stats
 
 from ofe_teach._checks import check_memory
 
@@ -33,7 +33,7 @@ class ResponseFit(Protocol):
 
 
 def check_response(
-    fit: object, *parts: str, takes: str = "svc.fit, plateau.fit or gwr.fit"
+    fit: object, *parts: str, takes: str = "own_field.fit, svc.fit, plateau.fit or gwr.fit"
 ) -> None:
     """Refuse anything without a trial and these parts of a ``ResponseFit``."""
     has_cells = isinstance(getattr(getattr(fit, "trial", None), "data", None), pd.DataFrame)
@@ -47,10 +47,20 @@ def check_response(
         )
 
 
+def error_distribution(fit: Any, chain: int | slice = slice(None)) -> Any:
+    """The distribution of the errors in each draw, with a last axis to spread over the cells."""
+    posterior = fit.idata["posterior"]
+    scale = posterior["sigma_e"].to_numpy()[chain, :, None]
+    if "nu" in posterior:
+        return stats.t(posterior["nu"].to_numpy()[chain, :, None], scale=scale)
+    return stats.norm(scale=scale)
+
+
 def to_idata(
     draws: Mapping[str, np.ndarray],
     dims: Mapping[str, list[str]],
     coords: Mapping[str, Any],
+    seconds: float | None = None,
     **groups: xr.Dataset,
 ) -> xr.DataTree:
     """ArviZ's tree, from arrays of (chain, draw, ...) whose further axes ``dims`` names.
@@ -60,10 +70,12 @@ def to_idata(
     """
     import arviz as az  # Slow to import, and the fits without chains do without it.
 
-    stats = {"diverging": np.zeros(next(iter(draws.values())).shape[:2], bool)}
-    idata = az.from_dict({"posterior": draws, "sample_stats": stats}, coords=coords, dims=dims)
+    report = {"diverging": np.zeros(next(iter(draws.values())).shape[:2], bool)}
+    idata = az.from_dict({"posterior": draws, "sample_stats": report}, coords=coords, dims=dims)
     for name, group in groups.items():
         idata[name] = group
+    if seconds is not None:
+        idata.attrs["sampling_seconds"] = seconds
     return idata
 
 
@@ -74,16 +86,28 @@ def observed_yields(trial: Any) -> xr.Dataset:
     return xr.Dataset({"crop_yield": ("cell", crop_yield.to_numpy())}, cells)
 
 
-def summary(parameters: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """A row for each parameter, from its draws as (chain, draw)."""
-    import arviz as az  # Slow to import, and the fits without chains do without it.
+def summary(parameters: Mapping[Any, Any]) -> pd.DataFrame:
+    """A row for each parameter, from its draws as (chain, draw).
+
+    A DataArray may have further dimensions, and then gives rows such as ``beta[level, 9]``.
+    """
+    import arviz as az
 
     rows = {}
-    for name, draws in parameters.items():
-        checks = [float(az.rhat(draws)), float(az.ess(draws, method="bulk"))]
-        rows[name] = [draws.mean(), draws.std(ddof=1), *np.quantile(draws, QUANTILES), *checks]
+    for name, values in parameters.items():
+        for place in np.ndindex(values.shape[2:]):
+            one = values[:, :, *place]
+            labels = ", ".join(_label(one[dim].item()) for dim in values.dims[2:]) if place else ""
+            draws = np.asarray(one)
+            row = [draws.mean(), draws.std(ddof=1), *np.quantile(draws, QUANTILES)]
+            row += [float(az.rhat(draws)), float(az.ess(draws, method="bulk"))]
+            rows[f"{name}[{labels}]" if place else name] = row
     columns = [*COLUMNS, "r_hat", "ess_bulk"]
     return pd.DataFrame.from_dict(rows, "index", columns=columns).rename_axis("parameter")
+
+
+def _label(value: object) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def normal_summary(estimate: pd.Series, se: ArrayLike) -> pd.DataFrame:

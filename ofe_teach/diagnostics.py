@@ -1,31 +1,17 @@
 """Give ArviZ what it needs to judge a fit: pointwise likelihoods and replicated harvests."""
 
-import warnings
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from scipy import stats
 
-from ofe_teach import svc
-from ofe_teach._checks import check_sampled_fit
-from ofe_teach.fields import Trial
+from ofe_teach import _results, svc
 
 __all__ = ["for_arviz"]
 
-# ArviZ 1.3 trips this itself, in `loo_pit` and `psense`.
-warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)
 
-
-class _Fit(Protocol):
-    @property
-    def trial(self) -> Trial: ...
-    @property
-    def idata(self) -> xr.DataTree: ...
-    def fitted(self) -> xr.DataArray: ...
-
-
-def for_arviz(fit: _Fit, seed: int = 1) -> xr.DataTree:
+def for_arviz(fit: Any, seed: int = 1) -> xr.DataTree:
     """A new tree for ``az.loo``, ``az.loo_pit``, ``az.bayesian_r2`` and the predictive plots.
 
     It covers the cells that have a yield. ``log_likelihood``, ``posterior_predictive`` and
@@ -44,13 +30,13 @@ def for_arviz(fit: _Fit, seed: int = 1) -> xr.DataTree:
     >>> for_arviz(fit)["log_likelihood"]["crop_yield"].shape
     (4, 750, 60)
     """
-    check_sampled_fit(fit)
+    _results.check_response(fit, "idata", "fitted", takes="own_field.fit, svc.fit or plateau.fit")
     observed = fit.idata["observed_data"]["crop_yield"]
     fitted = fit.fitted().sel(cell=observed["cell"])
     log_likelihood, replicated = np.empty((2, *fitted.shape), np.float32)
     rng = np.random.default_rng(seed)
     for chain, mean in enumerate(fitted.to_numpy()):  # SciPy makes many copies of its input.
-        errors = _errors(fit, chain)
+        errors = _results.error_distribution(fit, chain)
         log_likelihood[chain] = errors.logpdf(observed.to_numpy() - mean)
         replicated[chain] = mean + errors.rvs(mean.shape, random_state=rng)
 
@@ -95,12 +81,3 @@ def _sd_of_terms(fit: svc.Fit) -> np.ndarray:
     else:  # The terms are independent, so their variances add.
         variance = sigma_u**2 @ np.linalg.pinv(fit.priors.u_basis**2, rtol=0).T
     return np.sqrt(np.maximum(variance, 0))
-
-
-def _errors(fit: _Fit, chain: int | slice = slice(None)) -> Any:
-    """The distribution of the errors in each draw, with a last axis to spread over the cells."""
-    posterior = fit.idata["posterior"]
-    scale = posterior["sigma_e"].to_numpy()[chain, :, None]
-    if "nu" in posterior:
-        return stats.t(posterior["nu"].to_numpy()[chain, :, None], scale=scale)
-    return stats.norm(scale=scale)

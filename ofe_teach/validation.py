@@ -7,8 +7,8 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 from scipy.special import logsumexp
 
-from ofe_teach._checks import check_sampled_fit, check_trial
-from ofe_teach.diagnostics import _errors, _Fit
+from ofe_teach import _results
+from ofe_teach._checks import check_trial
 from ofe_teach.fields import Trial
 
 __all__ = ["folds", "hold_out", "score"]
@@ -76,7 +76,7 @@ def hold_out(trial: Trial, hidden: ArrayLike) -> Trial:
     return replace(trial, data=trial.data.assign(crop_yield=trial.data["crop_yield"].mask(mask)))
 
 
-def score(fit: _Fit, trial: Trial) -> pd.DataFrame:
+def score(fit: _results.ResponseFit, trial: Trial) -> pd.DataFrame:
     """How well a fit to ``hold_out(trial, ...)`` predicts the yields that were hidden from it.
 
     Returns
@@ -86,7 +86,7 @@ def score(fit: _Fit, trial: Trial) -> pd.DataFrame:
         ``predicted``, ``log_density`` (its term of the elpd) and ``pit`` (the predicted chance of
         a lower yield).
     """
-    check_sampled_fit(fit)
+    _results.check_response(fit, "idata", "fitted", takes="own_field.fit, svc.fit or plateau.fit")
     check_trial(trial)
     given, full = fit.trial.data, trial.data
     same = ["x", "y", "rate"]
@@ -98,7 +98,7 @@ def score(fit: _Fit, trial: Trial) -> pd.DataFrame:
         raise ValueError("No yield was hidden. Fit hold_out(trial, ...), and pass the whole trial.")
 
     crop_yield, mean = full["crop_yield"].to_numpy()[hidden], fit.fitted().to_numpy()[..., hidden]
-    errors, draws = _errors(fit), mean.shape[0] * mean.shape[1]
+    errors, draws = _results.error_distribution(fit), mean.shape[0] * mean.shape[1]
     scores = {
         "crop_yield": crop_yield,
         "predicted": mean.mean(axis=(0, 1), dtype=float),

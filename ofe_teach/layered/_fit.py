@@ -1,18 +1,16 @@
 """Fit the layered model to one date, and ask questions of the result."""
 
-import time
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
 from ofe_teach import _results, sampling
-from ofe_teach._messages import ProgressLine
+from ofe_teach._chains import Run
+from ofe_teach._checks import one_of
 from ofe_teach.layered import _priors, _problem
 from ofe_teach.layered._engine import gibbs
 from ofe_teach.layered._engine.layers import Layers
@@ -62,14 +60,8 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """Every β, σ, τ and ρ, with 95% equal-tailed intervals, R-hat and bulk ESS."""
-        posterior, rows = self.idata["posterior"].to_dataset(), {}
-        for name in filter(posterior.data_vars.__contains__, _GLOBAL):
-            values = posterior[name]
-            for place in np.ndindex(values.shape[2:]):
-                one = values[:, :, *place]
-                labels = ", ".join(_label(one[dim].item()) for dim in values.dims[2:])
-                rows[f"{name}[{labels}]" if labels else name] = one.to_numpy()
-        return _results.summary(rows)
+        posterior = self.idata["posterior"]
+        return _results.summary({name: posterior[name] for name in _GLOBAL if name in posterior})
 
     def fitted(self) -> xr.DataArray:
         """Draws of curve plus field, as (chain, draw, depth, site), missing readings included."""
@@ -176,29 +168,21 @@ def fit(
     >>> dict(result.contrast([1, 2, 3], [5, 6]).sizes)
     {'chain': 4, 'draw': 1000, 'depth': 3}
     """
-    if car not in ("proper", "intrinsic"):
-        raise ValueError(f"car must be 'proper' or 'intrinsic', not {car!r}.")
-    sampling._check_settings(draws, tune, chains, 0.5, seed)
+    one_of(car, "car", ("proper", "intrinsic"))
+    run = Run(draws, tune, chains, seed)
     columns = {"response": response, "site": site, "depth": depth, "treatment": treatment}
     problem = _problem.read(table, columns, knots, neighbours, car == "intrinsic")
     priors = _priors.scaled(problem) if priors is None else _priors.checked(priors, problem)
 
-    began, progress = time.perf_counter(), ProgressLine()
-    with threadpool_limits(1):
+    with run.timed():
         layers = Layers(problem)
-        _check_memory(layers, draws, chains)
-        kept = gibbs.sample(layers, priors, draws, tune, chains, seed, progress)
-    seconds = time.perf_counter() - began
-    progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.1f} s.", last=True)
+        _check_memory(layers, run.draws, run.chains)
+        gibbs.sample(layers, priors, run)
 
-    # A Gibbs sampler cannot diverge, but the course's report of convergence counts divergences.
-    stats = {
-        "marginal_deviance": kept.pop("deviance"),
-        "diverging": np.zeros((chains, draws), bool),
-    }
-    kept["curve"] = problem.basis @ kept["beta"]
-    groups = {"posterior": kept, "sample_stats": stats}
-    idata = az.from_dict(groups, coords=problem.coords, dims=_DIMS)
+    deviance = run.kept.pop("deviance")
+    run.kept["curve"] = problem.basis @ run.kept["beta"]
+    idata = _results.to_idata(run.kept, _DIMS, problem.coords, run.seconds)
+    idata["sample_stats"]["marginal_deviance"] = ("chain", "draw"), deviance
     sites, depths = problem.coords["site"], problem.coords["depth"]
     idata["observed_data"] = xr.Dataset(
         {"reading": (("depth", "site"), problem.readings)}, {"depth": depths, "site": sites}
@@ -207,15 +191,10 @@ def fit(
         {"neighbours": (("site", "other"), problem.adjacency.toarray() > 0)},
         {"site": sites, "other": sites},
     )
-    idata.attrs["sampling_seconds"] = seconds
 
-    convergence = sampling.convergence(idata, [name for name in _GLOBAL if name in kept])
-    sampling._warn(convergence)
+    convergence = sampling.convergence(idata, [name for name in _GLOBAL if name in run.kept])
+    run.give_notice(convergence)
     return Fit(idata, priors, convergence, problem)
-
-
-def _label(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
 def _check_memory(layers: Layers, draws: int, chains: int) -> None:

@@ -10,6 +10,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ofe_teach import covariance
+from ofe_teach._checks import numbers
+from ofe_teach._messages import some
 
 _MAX_SITES, _MAX_DEPTHS, _MAX_COEFFICIENTS = 2_000, 100, 600
 
@@ -56,10 +58,10 @@ def read(
     dummies = np.zeros((len(sites), len(treatments)))
     dummies[site, treatment] = 1
     if (mixed := dummies.sum(axis=1) > 1).any():
-        raise ValueError(f"Give each site one treatment. These have more: {_some(sites[mixed])}.")
+        raise ValueError(f"Give each site one treatment. These have more: {some(sites[mixed])}.")
     if (empty := np.isnan(readings).all(axis=1)).any():
         raise ValueError(
-            f"There is no reading at depth {_some(depths[empty])}, so nothing can be learned of "
+            f"There is no reading at depth {some(depths[empty])}, so nothing can be learned of "
             "that layer's variances. Drop its rows."
         )
 
@@ -108,21 +110,19 @@ def _rows(table: pd.DataFrame, columns: dict[str, str]) -> pd.DataFrame:
             raise ValueError(f"{blank} rows have no {columns[role]!r}. Fill them in or drop them.")
     if (again := rows.duplicated(["site", "depth"])).any():
         raise ValueError(
-            f"These sites have several rows at one depth: {_some(rows['site'][again].unique())}. "
+            f"These sites have several rows at one depth: {some(rows['site'][again])}. "
             "Fit one date at a time, and average repeated readings."
         )
     return rows
 
 
 def _numbers(column: pd.Series) -> np.ndarray:
-    if pd.api.types.is_any_real_numeric_dtype(column):
-        values = column.to_numpy(dtype=float, na_value=np.nan)
-        if not np.isinf(values).any():
-            return values
-    raise ValueError(
-        f"Column {column.name!r} must hold finite numbers. Convert it with pandas.to_numeric; "
-        "for a range such as '0-30', give its middle."
-    )
+    if not pd.api.types.is_any_real_numeric_dtype(column):
+        raise ValueError(
+            f"Column {column.name!r} must hold finite numbers. Convert it with pandas.to_numeric; "
+            "for a range such as '0-30', give its middle."
+        )
+    return numbers(column, f"Column {column.name!r}", gaps=True)
 
 
 def _knots(knots: ArrayLike | None, depths: np.ndarray) -> tuple[float, ...] | None:
@@ -145,12 +145,11 @@ def _positions(table: pd.DataFrame, site: np.ndarray, sites: pd.Index) -> np.nda
     points = np.column_stack([_numbers(table["x"]), _numbers(table["y"])])
     first = points[np.unique(site, return_index=True)[1]]
     if (unclear := (points != first[site]).any(axis=1)).any():
-        names = _some(sites[np.unique(site[unclear])])
+        names = some(sites[np.unique(site[unclear])])
         raise ValueError(f"Give every row of a site the same x and y, with no blanks: {names}.")
     if (shared := pd.DataFrame(first).duplicated(keep=False).to_numpy()).any():
         raise ValueError(
-            f"These sites share a position: {_some(sites[shared])}. Merge them, or pass "
-            "neighbours=."
+            f"These sites share a position: {some(sites[shared])}. Merge them, or pass neighbours=."
         )
     return first
 
@@ -173,7 +172,7 @@ def _in_order(neighbours: Any, sites: pd.Index, site: np.ndarray) -> sparse.csr_
     if hasattr(neighbours, "unique_ids"):
         place = neighbours.unique_ids.get_indexer(sites)
         if len(neighbours.unique_ids) != len(sites) or (place < 0).any():
-            odd = _some(set(sites) ^ set(neighbours.unique_ids))
+            odd = some(set(sites) ^ set(neighbours.unique_ids))
             raise ValueError(
                 f"The graph's ids must be the table's sites, but only one of them has: {odd}. "
                 "Build the graph from a frame with one row a site, indexed by site."
@@ -193,7 +192,7 @@ def _check_links(
 ) -> None:
     if (alone := adjacency.sum(axis=1) == 0).any():
         raise ValueError(
-            f"These sites have no neighbour: {_some(sites[alone])}. Link each to its nearest site "
+            f"These sites have no neighbour: {some(sites[alone])}. Link each to its nearest site "
             "or drop it, or leave out neighbours= to have them found from x and y."
         )
     piece = covariance.pieces(adjacency)
@@ -203,8 +202,3 @@ def _check_links(
             "An intrinsic field needs a reading in every layer of each separate piece of the "
             "field. Link the pieces, drop the layer that one lacks, or use car='proper'."
         )
-
-
-def _some(labels: Any) -> str:
-    names = [str(label) for label in labels]
-    return ", ".join(names[:5]) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

@@ -7,6 +7,7 @@ import pandas as pd
 import xarray as xr
 
 from ofe_teach import covariance, kronecker
+from ofe_teach._checks import whole
 
 _DEPTHS = np.arange(20.0, 301, 20)
 _CORNERS = [20, 80, 140, 200, 300]
@@ -60,8 +61,7 @@ def simulate(
     >>> simulate()
     SIMULATED trial: 108 sites × 15 depths, 9 treatments
     """
-    if not isinstance(rows, int | np.integer) or not 1 <= rows <= 100:
-        raise ValueError(f"rows must be a whole number from 1 to 100; got {rows!r}.")
+    rows = whole(rows, "rows", 1, 100)
     if not -1 < between_layers < 1:
         raise ValueError(f"between_layers must lie between −1 and 1; got {between_layers!r}.")
     rng = np.random.default_rng(seed)

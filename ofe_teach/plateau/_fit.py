@@ -1,24 +1,21 @@
 """``plateau.fit`` and its result."""
 
-import time
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from threadpoolctl import threadpool_limits
 
-from ofe_teach import _checks, _results, sampling
-from ofe_teach._messages import ProgressLine, notify
+from ofe_teach import _results, sampling
+from ofe_teach._chains import Run
+from ofe_teach._checks import check_memory, whole
 from ofe_teach.fields import Trial
 from ofe_teach.plateau._engine import gibbs
-from ofe_teach.plateau._engine.spatial import tabulate
 from ofe_teach.plateau._problem import Problem
 
-_MAPS = ("intercept", "plateau")
+_DIMS = {"intercept": ["cell"], "plateau": ["cell"]}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,8 +49,7 @@ class Fit:
 
     def summary(self) -> pd.DataFrame:
         """The global parameters, with 95% equal-tailed intervals."""
-        scalars = self.idata["posterior"].to_dataset().drop_dims("cell")
-        return _results.summary({str(name): draws.to_numpy() for name, draws in scalars.items()})
+        return _results.summary(self.idata["posterior"].dataset.drop_dims("cell"))
 
     def fitted(self) -> xr.DataArray:
         """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
@@ -112,77 +108,25 @@ def fit(
     False
     """
     problem = Problem(trial, covariance, errors)
-    sampling._check_settings(draws, tune, chains, 0.8, seed)
-    if not isinstance(thin, int | np.integer) or thin < 1:
-        raise ValueError(f"thin must be a whole number, at least 1; got {thin!r}.")
-    data = problem.trial.data
-    _checks.check_memory(2 * chains * draws * len(data), "Use fewer draws and a larger thin.")
+    run = Run(draws, tune, chains, seed)
+    thin = whole(thin, "thin", 1)
+    trial = problem.trial
+    check_memory(2 * run.chains * run.draws * len(trial.data), "Use fewer draws and a larger thin.")
 
-    with threadpool_limits(1):
-        kept, seconds = _sample(problem, covariance, errors, seed, draws, tune, thin, chains)
-    # A Gibbs sampler cannot diverge, but ArviZ and `sampling.convergence` expect the count.
-    groups = {"posterior": kept, "sample_stats": {"diverging": np.zeros((chains, draws), bool)}}
-    cells = {"cell": data.index.to_numpy()}
-    idata = az.from_dict(groups, coords=cells, dims={name: ["cell"] for name in _MAPS})
-    observed = xr.Dataset({"crop_yield": ("cell", data["crop_yield"].to_numpy())}, cells)
-    idata["observed_data"] = observed.dropna("cell")
-    idata.attrs["sampling_seconds"] = seconds
+    with run.timed():
+        gibbs.sample(problem, covariance, errors == "student", thin, run)
+    cells = {"cell": trial.data.index.to_numpy()}
+    observed = _results.observed_yields(trial)
+    idata = _results.to_idata(run.kept, _DIMS, cells, run.seconds, observed_data=observed)
 
-    convergence = sampling.convergence(idata, [name for name in kept if name not in _MAPS])
-    if warn and not convergence.converged:
-        notify(
-            f"{convergence}. The aim is R-hat ≤ 1.01 and ESS ≥ 400. Do not rely on these numbers: "
+    convergence = sampling.convergence(idata, [name for name in run.kept if name not in _DIMS])
+    if warn:
+        run.give_notice(
+            convergence,
             f"sample for longer, with thin={4 * thin}. If the chains still disagree, the yields "
             "may not show where the plateau begins.",
-            sampling.ConvergenceWarning,
         )
-    return Fit(problem.trial, idata, covariance, errors, convergence)
-
-
-def _sample(
-    problem: Problem,
-    covariance: str,
-    errors: str,
-    seed: int,
-    draws: int,
-    tune: int,
-    thin: int,
-    chains: int,
-) -> tuple[dict[str, np.ndarray], float]:
-    """Each variable's draws, and the time taken without compiling."""
-    progress, rng, began = ProgressLine(), np.random.default_rng(seed), time.perf_counter()
-    table = tabulate(problem.trial, covariance)
-    student, places = errors == "student", np.argsort(table.order)
-    data = gibbs.prepare(table, problem.crop_yield, problem.rate, problem.seen, student)
-    states = [gibbs.start(table, data, rng) for _ in range(chains)]
-
-    def record(state: gibbs.State) -> dict[str, Any]:
-        (*means, slope), (sigma_e, nu) = state.coefficients, state.noise
-        draw = problem.in_user_units(means, slope, state.sigma, sigma_e, state.fields[:, places])
-        reach = "length" if covariance == "exponential" else "rho"
-        draw[f"{reach}_a"], draw[f"{reach}_p"] = table.grid[state.point]
-        return draw | {"nu": nu} if student else draw
-
-    progress.show("Getting ready. The first fit on a computer takes up to a minute longer…")
-    compiling = time.perf_counter()
-    gibbs.advance(states[0], table, data, rng, 0)
-    began += time.perf_counter() - compiling
-
-    kept = {  # The maps are nearly all of a fit's memory, and seven digits are plenty.
-        name: np.empty((chains, draws, *np.shape(value)), np.float32 if name in _MAPS else float)
-        for name, value in record(states[0]).items()
-    }
-    for chain, state in enumerate(states):
-        for draw in range(-tune, draws):
-            if draw % 100 == 0:
-                progress.show(f"Sampling: {(chain + (tune + draw) / (tune + draws)) / chains:.0%}")
-            gibbs.advance(state, table, data, rng, int(thin))
-            if draw >= 0:
-                for name, value in record(state).items():
-                    kept[name][chain, draw] = value
-    seconds = time.perf_counter() - began
-    progress.show(f"Sampled {chains} chains of {draws:,} draws in {seconds:.1f} s.", last=True)
-    return kept, seconds
+    return Fit(trial, idata, covariance, errors, convergence)
 
 
 def _response(posterior: xr.Dataset, rate: xr.DataArray) -> xr.DataArray:

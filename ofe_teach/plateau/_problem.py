@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ofe_teach._checks import check_trial, observations, one_of
 from ofe_teach.fields import Trial
 
 MEAN_SD = 2.0  # normal, for the mean plateau and for the line's mean height at the lowest rate
@@ -23,23 +24,17 @@ class Problem:
     """A checked copy of the trial, and the way to and from standard units."""
 
     def __init__(self, trial: Trial, covariance: str, errors: str) -> None:
-        if not isinstance(trial, Trial):
-            raise ValueError("Pass a Trial. To make one from a table, use fields.Trial(table).")
-        if covariance not in ("car", "sar", "exponential"):
-            raise ValueError(
-                f"covariance must be 'car', 'sar' or 'exponential', not {covariance!r}."
-            )
-        if errors not in ("student", "normal"):
-            raise ValueError(f"errors must be 'student' or 'normal', not {errors!r}.")
+        check_trial(trial)
+        one_of(covariance, "covariance", ("car", "sar", "exponential"))
+        one_of(errors, "errors", ("student", "normal"))
         self.trial = replace(trial)  # Later edits to the caller's table cannot reach the fit.
         self.seen = self.trial.data["crop_yield"].notna().to_numpy()
-        crop_yield, rate = self.trial.data[["crop_yield", "rate"]].to_numpy().T
-        _check_observations(crop_yield[self.seen], rate[self.seen])
-
-        self.centre, self.spread = crop_yield[self.seen].mean(), crop_yield[self.seen].std()
-        self.lowest, self.rate_spread = rate[self.seen].min(), rate[self.seen].std()
-        self.crop_yield = np.where(self.seen, (crop_yield - self.centre) / self.spread, 0)
-        self.rate = np.where(self.seen, (rate - self.lowest) / self.rate_spread, 0)
+        crop_yield, rate = observations(self.trial)
+        self.centre, self.spread = crop_yield.mean(), crop_yield.std()
+        self.lowest, self.rate_spread = rate.min(), rate.std()
+        self.crop_yield, self.rate = np.zeros((2, len(self.seen)))
+        self.crop_yield[self.seen] = (crop_yield - self.centre) / self.spread
+        self.rate[self.seen] = (rate - self.lowest) / self.rate_spread
 
     def in_user_units(
         self, means: Any, slope: Any, sigma: Any, sigma_e: Any, fields: Any
@@ -58,16 +53,3 @@ class Problem:
             "intercept": a_bar + self.spread * fields[0],
             "plateau": p_bar + self.spread * fields[1],
         }
-
-
-def _check_observations(crop_yield: np.ndarray, rate: np.ndarray) -> None:
-    if not crop_yield.size:
-        raise ValueError("Every crop_yield is missing. Check that the right column was read.")
-    levels = np.unique(np.float32(rate))  # Rates that differ only by rounding are one rate.
-    if len(levels) < 3:
-        raise ValueError(
-            "A line and a plateau need yields at three or more different rates, but these are "
-            f"only at {' and '.join(f'{level:g}' for level in levels)}. Use more of the trial."
-        )
-    if np.ptp(crop_yield) == 0:
-        raise ValueError(f"Every yield is {crop_yield[0]:g}. Check that the right column was read.")

@@ -3,23 +3,19 @@
 from dataclasses import dataclass, replace
 from typing import Literal
 
-import arviz as az
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ofe_teach import _checks, _results, sampling
+from ofe_teach import _results, sampling
+from ofe_teach._chains import Run
+from ofe_teach._checks import MAX_CELLS, MAX_SIDE, check_memory, one_of
 from ofe_teach.fields import Trial
-from ofe_teach.svc._engine.any_layout import AnyLayoutDensity
-from ofe_teach.svc._engine.independent import IndependentDensity
-from ofe_teach.svc._engine.lattice import Lattice
+from ofe_teach.svc._engine import nuts
 from ofe_teach.svc._engine.problem import Problem
-from ofe_teach.svc._engine.strips import StripDensity, has_strips
 from ofe_teach.svc._priors import Priors, make_priors, powers
-from ofe_teach.svc.model import COORDS, check_family
-
-_MAX_CELLS, _MAX_SIDE = 30_000, 1_000
+from ofe_teach.svc.model import COORDS
 
 # Table 5's names, and where each of its parameters is found in the posterior.
 _TABLE_NAMES = {
@@ -71,19 +67,17 @@ class Fit:
         ``rho_23`` are ``corr_u``.
         """
         posterior = self.idata["posterior"]
-        rows: dict[str, np.ndarray] = {}
-        for variable in filter(posterior.data_vars.__contains__, _TABLE_NAMES):
-            values = np.atleast_3d(posterior[variable].to_numpy())
-            rows |= zip(_TABLE_NAMES[variable], np.moveaxis(values, 2, 0), strict=True)
-        return _results.summary(rows)
+        present = [variable for variable in _TABLE_NAMES if variable in posterior]
+        table = _results.summary(posterior.dataset[present])
+        names = [name for variable in present for name in _TABLE_NAMES[variable]]
+        return table.set_axis(names).rename_axis("parameter")
 
     def fitted(self) -> xr.DataArray:
         """Draws of each cell's mean yield at the rate that it received, as (chain, draw, cell)."""
-        beta = self.idata["posterior"]["beta"]
+        beta = self.idata["posterior"].dataset["beta"]
         terms = powers(self.trial.data["rate"]).astype(np.float32)
         values = np.einsum("hdck,ck->hdc", beta.to_numpy(), terms)
-        coords = {name: beta[name].to_numpy() for name in ("chain", "draw", "cell")}
-        return xr.DataArray(values, coords, list(coords), name="fitted")
+        return beta.isel(coefficient=0, drop=True).copy(deep=False, data=values).rename("fitted")
 
     def expected_yield(self, rates: ArrayLike, cells: ArrayLike | None = None) -> xr.DataArray:
         """Draws of each cell's mean yield at each rate, as (chain, draw, cell, rate).
@@ -135,51 +129,35 @@ def fit(
     >>> dict(result.expected_yield([0, 100]).sizes)
     {'chain': 4, 'draw': 750, 'cell': 240, 'rate': 2}
     """
-    check_family(spatial, errors)
-    sampling._check_settings(draws, tune, chains, target_accept, seed)
+    one_of(spatial, "spatial", (True, False))
+    one_of(errors, "errors", ("student", "normal"))
+    run = Run(draws, tune, chains, seed, target_accept)
     prior = make_priors(trial, priors)
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     if spatial:
         _check_lattice(*trial.shape)
-    _checks.check_memory(3 * chains * draws * len(trial.data), "Use fewer draws or larger cells.")
+    check_memory(3 * run.chains * run.draws * len(trial.data), "Use fewer draws or larger cells.")
 
-    density = _density(Problem(trial, prior, errors == "student"), spatial)
-    kept, report = sampling._sample_density(
-        density,
-        density.record,
-        draws=draws,
-        tune=tune,
-        chains=chains,
-        target_accept=target_accept,
-        seed=seed,
+    report = nuts.sample(Problem(trial, prior, errors == "student"), spatial, run)
+    idata = _results.to_idata(
+        run.kept,
+        _DIMS,
+        COORDS | {"cell": trial.data.index.to_numpy()},
+        sample_stats=report["sample_stats"].to_dataset(),
+        observed_data=_results.observed_yields(trial),
     )
-    coords = COORDS | {"cell": trial.data.index.to_numpy()}
-    idata = az.from_dict({"posterior": kept}, coords=coords, dims=_DIMS)
-    idata["sample_stats"] = report["sample_stats"].to_dataset()
-    idata["observed_data"] = xr.Dataset(
-        {"crop_yield": ("cell", trial.data["crop_yield"].to_numpy())}, {"cell": coords["cell"]}
-    ).dropna("cell")
     idata.attrs.update(report.attrs)
 
-    convergence = sampling.convergence(idata, [name for name in kept if name != "beta"])
-    sampling._warn(convergence, target_accept)
+    convergence = sampling.convergence(idata, [name for name in run.kept if name != "beta"])
+    run.give_notice(convergence)
     return Fit(trial, idata, spatial, errors, prior, convergence)
 
 
-def _density(
-    problem: Problem, spatial: bool
-) -> IndependentDensity | StripDensity | AnyLayoutDensity:
-    if not spatial:
-        return IndependentDensity(problem)
-    lattice = Lattice(problem)
-    return StripDensity(lattice) if has_strips(lattice) else AnyLayoutDensity(lattice)
-
-
 def _check_lattice(rows: int, cols: int) -> None:
-    if rows * cols > _MAX_CELLS or max(rows, cols) > _MAX_SIDE:
+    if rows * cols > MAX_CELLS or max(rows, cols) > MAX_SIDE:
         raise ValueError(
             f"The lattice spans {rows:,} × {cols:,} cells, gaps included. The limit is "
-            f"{_MAX_CELLS:,} cells and {_MAX_SIDE:,} a side. Use larger cells, or fit one "
+            f"{MAX_CELLS:,} cells and {MAX_SIDE:,} a side. Use larger cells, or fit one "
             "trial.window(...) at a time; row and col should count cells, not metres."
         )
     if min(rows, cols) < 2:

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from ofe_teach._checks import observations
 from ofe_teach._messages import notify
 from ofe_teach.fields import Trial
 
@@ -106,26 +107,3 @@ def standard_basis(rate: NDArray[np.float64]) -> NDArray[np.float64]:
     unit = 1 / rate.std()
     zero = -rate.mean() * unit  # z = zero + unit · rate
     return np.array([[1, zero, zero**2 - 1], [0, unit, 2 * zero * unit], [0, 0, unit**2]])
-
-
-def observations(trial: Trial) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-    """Yields and rates of the observed cells, or an error if they cannot support a quadratic."""
-    if not isinstance(trial, Trial):
-        raise ValueError("Pass a Trial. To make one from a table, use fields.Trial(table).")
-    seen = trial.data.dropna(subset="crop_yield")
-    if seen.empty:
-        raise ValueError("Every crop_yield is missing. Check that the right column was read.")
-    crop_yield, rate = seen["crop_yield"].to_numpy(), seen["rate"].to_numpy()
-    if not (np.isfinite(crop_yield).all() and np.isfinite(rate).all()):
-        raise ValueError("A yield or its rate is not finite. Set those cells' crop_yield to NaN.")
-    # Rates that differ only by rounding are one rate.
-    levels = np.unique(np.float32(rate))
-    if len(levels) < 3:
-        raise ValueError(
-            "A quadratic needs yields at three or more different rates, but these are only at "
-            f"{' and '.join(f'{level:g}' for level in levels)}. Use more of the trial, or compare "
-            "the rates directly without fitting a curve."
-        )
-    if np.ptp(crop_yield) == 0:
-        raise ValueError(f"Every yield is {crop_yield[0]:g}. Check that the right column was read.")
-    return crop_yield, rate

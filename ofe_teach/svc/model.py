@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ofe_teach._checks import one_of
 from ofe_teach.fields import Trial
 from ofe_teach.svc._priors import Priors, make_priors, powers
 
@@ -27,7 +28,8 @@ def pymc_model(
     import pymc as pm  # Slow to import, and `fit` does without it.
     import pytensor.tensor as pt
 
-    check_family(spatial, errors)
+    one_of(spatial, "spatial", (True, False))
+    one_of(errors, "errors", ("student", "normal"))
     prior = make_priors(trial, priors)
     seen = np.flatnonzero(trial.data["crop_yield"].notna())
 
@@ -69,10 +71,3 @@ def pymc_model(
         else:
             pm.Normal("crop_yield", mean, sigma_e, observed=crop_yield)
     return model
-
-
-def check_family(spatial: bool, errors: str) -> None:
-    if spatial not in (True, False):
-        raise ValueError(f"spatial must be True or False, not {spatial!r}.")
-    if errors not in ("student", "normal"):
-        raise ValueError(f"errors must be 'student' or 'normal', not {errors!r}.")

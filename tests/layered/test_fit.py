@@ -143,7 +143,7 @@ REFUSED = [
     (TABLE.iloc[:0], {}, "0 sites"),
     (pd.concat([TABLE, TABLE]), {}, "one date at a time"),
     (TABLE.astype({"depth": str}), {}, "finite numbers"),
-    (changed("water", "site == 3", np.inf), {}, "finite numbers"),
+    (changed("water", "site == 3", np.inf), {}, "'water': 5 infinite values"),
     (changed("water", "depth == 160", np.nan), {}, "no reading at depth 160"),
     (changed("water", "depth == 160", 0.1), {}, "no two readings"),
     (changed("water", "treatment == 2 and depth == 300", np.nan), {}, "Treatment 2 has"),

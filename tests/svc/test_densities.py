@@ -8,17 +8,16 @@ from scipy import stats
 from scipy.linalg import toeplitz
 
 from ofe_teach import simulate, svc
-from ofe_teach.svc._engine import any_layout
+from ofe_teach.svc._engine import any_layout, nuts
 from ofe_teach.svc._engine import strips as _strips
 from ofe_teach.svc._engine.problem import Problem
-from ofe_teach.svc._fit import _density
 
 
 def density_for(route, student, priors, seed):
     layout = "chequerboard" if route == "any layout" else "strips"
     trial = simulate.svc_trial(5, 4, layout=layout, plot_length=2, missing=0.1, seed=seed)
     prior = svc.make_priors(trial, priors)
-    return _density(Problem(trial, prior, student), spatial=route != "independent"), prior
+    return nuts.route(Problem(trial, prior, student), spatial=route != "independent"), prior
 
 
 def jacobian(function, position, step=1e-6):

@@ -6,10 +6,11 @@ in each instruction, which on bands this narrow is several times faster.
 """
 
 import numpy as np
-from numba import njit
+
+from ofe_teach._compile import exact
 
 
-@njit(cache=True, error_model="numpy")
+@exact
 def cholesky(band: np.ndarray) -> None:
     """Overwrite each matrix with its lower factor L, or with NaN if it has none."""
     size, width, count = band.shape
@@ -27,7 +28,7 @@ def cholesky(band: np.ndarray) -> None:
                     target[m] -= first[m] * second[m]
 
 
-@njit(cache=True, error_model="numpy")
+@exact
 def solve(band: np.ndarray, vectors: np.ndarray, transpose: bool) -> None:
     """Overwrite each ``vectors[v, :, m]`` with L⁻¹ or L⁻ᵀ times it, for matrix m's factor L."""
     size, width, count = band.shape

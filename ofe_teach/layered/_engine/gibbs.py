@@ -15,6 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, special
 
+from ofe_teach._chains import Run
 from ofe_teach._messages import ProgressLine
 from ofe_teach.layered._engine.layers import Factor, Layers
 from ofe_teach.layered._priors import Priors
@@ -147,8 +148,7 @@ class Sampler:
         """Tune the steps, and partway through learn how the ratios go with ρ."""
         ratios, rhos = [], []
         for sweep in range(sweeps):
-            if sweep % 100 == 0:
-                progress.show(f"Warming up: {sweep / sweeps:.0%}")
+            progress.show(f"Warming up: {sweep / sweeps:.0%}")
             self.sweep(adapt=(1 + sweep) ** -0.5)
             if sweep >= sweeps // 10:
                 ratios.append(self.point.log_ratio)
@@ -158,24 +158,10 @@ class Sampler:
                 self.drift[:] = rho @ np.concatenate(ratios) / (rho @ rho)
 
 
-def sample(
-    layers: Layers,
-    priors: Priors,
-    draws: int,
-    tune: int,
-    chains: int,
-    seed: int,
-    progress: ProgressLine,
-) -> dict[str, np.ndarray]:
-    """Draws of each quantity, as (chain, draw, ...)."""
-    sampler = Sampler(layers, priors, chains, seed)
-    sampler.warm_up(tune, progress)
-    kept: dict[str, np.ndarray] = {}
-    for draw in range(draws):
-        if draw % 100 == 0:
-            progress.show(f"Sampling: {draw / draws:.0%}")
-        for name, value in sampler.sweep().items():
-            if name not in kept:
-                kept[name] = np.empty((chains, draws, *value.shape[1:]), value.dtype)
-            kept[name][:, draw] = value
-    return kept
+def sample(layers: Layers, priors: Priors, run: Run) -> None:
+    """Fill ``run.kept``."""
+    sampler = Sampler(layers, priors, run.chains, run.seed)
+    sampler.warm_up(run.tune, run.progress)
+    for draw in range(run.draws):
+        run.progress.show(f"Sampling: {draw / run.draws:.0%}")
+        run.keep(slice(None), draw, sampler.sweep())

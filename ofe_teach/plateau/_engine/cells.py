@@ -7,12 +7,11 @@ whichever is lower. A cell with no yield has weight 0.
 import math
 
 import numpy as np
-from numba import njit
 
-kernel = njit(cache=True, error_model="numpy")
+from ofe_teach._compile import exact
 
 
-@kernel
+@exact
 def draw_pair(
     rng: np.random.Generator,
     means: tuple[float, float],
@@ -43,7 +42,7 @@ def draw_pair(
     return _draw_directly(rng, means, variances, crop_yield, weight)
 
 
-@kernel
+@exact
 def _draw_directly(
     rng: np.random.Generator,
     means: tuple[float, float],
@@ -65,7 +64,7 @@ def _draw_directly(
     return (lower, upper) if line_is_lower else (upper, lower)
 
 
-@kernel
+@exact
 def reflect(
     value: float, mean: float, precision: float, other: float, crop_yield: float, weight: float
 ) -> tuple[float, float]:
@@ -84,7 +83,7 @@ def reflect(
     return image, cost(image) - cost(value)
 
 
-@kernel
+@exact
 def _if_lower(
     mean: float,
     variance: float,
@@ -110,7 +109,7 @@ def _if_lower(
     return tail * math.sqrt(shrink), exponent, updated, variance * shrink, gap_sd, least
 
 
-@kernel
+@exact
 def _normal_above(rng: np.random.Generator, least: float) -> float:
     """A standard normal value above ``least``, by rejection; in the tail, from an exponential."""
     rate = (least + math.sqrt(least**2 + 4)) / 2

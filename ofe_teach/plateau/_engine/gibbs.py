@@ -8,10 +8,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from ofe_teach._chains import Run
+from ofe_teach._compile import exact, finite
 from ofe_teach.plateau import _problem as prior
-from ofe_teach.plateau._engine.cells import draw_pair, kernel, reflect
+from ofe_teach.plateau._engine.cells import draw_pair, reflect
+from ofe_teach.plateau._engine.spatial import tabulate
 from ofe_teach.plateau._engine.table import Table, earlier, later, quadratic_form, times
 
 
@@ -31,6 +33,32 @@ class State(NamedTuple):
     sigma: np.ndarray  # SD of each field
     point: np.ndarray  # each field's place on the table's grid
     noise: np.ndarray  # sigma_e, nu
+
+
+def sample(problem: prior.Problem, covariance: str, student: bool, thin: int, run: Run) -> None:
+    """Fill ``run.kept``, one chain after another."""
+    rng, table = np.random.default_rng(run.seed), tabulate(problem.trial, covariance)
+    data = prepare(table, problem.crop_yield, problem.rate, problem.seen, student)
+    states = [start(table, data, rng) for _ in range(run.chains)]
+    with run.compiling():
+        advance(states[0], table, data, rng, 0)
+
+    places = np.argsort(table.order)
+    reach = "length" if covariance == "exponential" else "rho"
+    for chain, state in enumerate(states):
+        for draw in range(-run.tune, run.draws):
+            done = chain + (run.tune + draw) / (run.tune + run.draws)
+            run.progress.show(f"Sampling: {done / run.chains:.0%}")
+            advance(state, table, data, rng, thin)
+            if draw < 0:
+                continue
+            (*means, slope), (sigma_e, nu) = state.coefficients, state.noise
+            fields = state.fields[:, places]
+            kept = problem.in_user_units(means, slope, state.sigma, sigma_e, fields)
+            for name in ("intercept", "plateau"):  # Most of the memory: seven digits are plenty.
+                kept[name] = kept[name].astype(np.float32)
+            kept[f"{reach}_a"], kept[f"{reach}_p"] = table.grid[state.point]
+            run.keep(chain, draw, kept | {"nu": nu} if student else kept)
 
 
 def prepare(
@@ -59,7 +87,7 @@ def start(table: Table, data: Data, rng: np.random.Generator) -> State:
     )
 
 
-@kernel
+@exact
 def advance(state: State, table: Table, data: Data, rng: np.random.Generator, sweeps: int) -> None:
     """Change ``state`` in place."""
     for _ in range(sweeps):
@@ -74,7 +102,7 @@ def advance(state: State, table: Table, data: Data, rng: np.random.Generator, sw
         _move_with_fields(state, data, weight, rng)
 
 
-@kernel
+@exact
 def _update_noise(state: State, data: Data, rng: np.random.Generator) -> np.ndarray:
     """Metropolis steps for σe and ν with the weights integrated out; then the weights."""
     (height, level, slope), fields = state.coefficients, state.fields
@@ -96,7 +124,7 @@ def _update_noise(state: State, data: Data, rng: np.random.Generator) -> np.ndar
     return data.seen * rng.chisquare(nu + 1, len(mean)) / (nu * sigma_e**2 + squares)
 
 
-@kernel
+@exact
 def _log_noise(sigma_e: float, nu: float, squares: np.ndarray, count: int, student: bool) -> float:
     """The log posterior of log σe and log(ν − 2)."""
     total = (prior.NOISE_SHAPE - count) * math.log(sigma_e) - prior.NOISE_RATE * sigma_e
@@ -112,7 +140,7 @@ def _log_noise(sigma_e: float, nu: float, squares: np.ndarray, count: int, stude
     return total - (nu + 1) / 2 * math.log(product)
 
 
-@kernel
+@exact
 def _draw_cells(
     state: State, table: Table, data: Data, weight: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -134,7 +162,7 @@ def _draw_cells(
         u[i], v[i] = pair[0] - line, pair[1] - level
 
 
-@kernel
+@exact
 def _reflect_cells(
     f: int, state: State, table: Table, data: Data, weight: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -151,7 +179,7 @@ def _reflect_cells(
             u[i] = image
 
 
-@kernel
+@exact
 def _update_coefficient(j: int, state: State, data: Data, rng: np.random.Generator) -> None:
     """Trade a coefficient against its field, so that no line or plateau moves: a centred step."""
     f, t, scale = (0, 1, prior.SLOPE_SD) if j == 2 else (j, 0, prior.MEAN_SD)
@@ -167,7 +195,7 @@ def _update_coefficient(j: int, state: State, data: Data, rng: np.random.Generat
         state.fields[f] -= step * term
 
 
-@kernel
+@exact
 def _update_covariance(f: int, state: State, table: Table, rng: np.random.Generator) -> None:
     """Given the field: ρ together with the SD that keeps uᵀQu / σ² the same; then the SD."""
     u, point, sigma = state.fields[f], state.point[f], state.sigma[f]
@@ -187,7 +215,7 @@ def _update_covariance(f: int, state: State, table: Table, rng: np.random.Genera
     state.point[f], state.sigma[f] = point, sigma
 
 
-@kernel
+@exact
 def _move_with_fields(
     state: State, data: Data, weight: np.ndarray, rng: np.random.Generator
 ) -> None:
@@ -210,7 +238,7 @@ def _move_with_fields(
             state.fields[f] /= math.exp(step)
 
 
-@njit(cache=True, fastmath=True)
+@finite
 def _log_given_shapes(state: State, data: Data, weight: np.ndarray) -> float:
     """The log posterior of the coefficients and log SDs, given each field divided by its SD."""
     height, level, slope = state.coefficients
@@ -222,7 +250,7 @@ def _log_given_shapes(state: State, data: Data, weight: np.ndarray) -> float:
     return _log_sd(state.sigma[0]) + _log_sd(state.sigma[1]) - total / 2
 
 
-@kernel
+@exact
 def _log_sd(sigma: float) -> float:
     """The prior of log σ."""
     return math.log(sigma) - (sigma / prior.FIELD_SD) ** 2 / 2

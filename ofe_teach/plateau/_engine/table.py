@@ -7,9 +7,9 @@ rows are laid end to end. An index that cannot be negative (``uint64``) lets Num
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit, uint64
+from numba import uint64
 
-_vectorised = njit(cache=True, fastmath=True)
+from ofe_teach._compile import finite
 
 
 class Table(NamedTuple):
@@ -20,7 +20,7 @@ class Table(NamedTuple):
     order: np.ndarray  # (cell,): the position in trial.data of each of the table's cells
 
 
-@_vectorised
+@finite
 def earlier(q: np.ndarray, starts: np.ndarray, u: np.ndarray, i: int) -> float:
     """The sum of Q[i, j] · u[j] over j < i. ``q`` is one point's entries."""
     begin, count, total = starts[i], starts[i + 1] - starts[i] - 1, 0.0
@@ -29,7 +29,7 @@ def earlier(q: np.ndarray, starts: np.ndarray, u: np.ndarray, i: int) -> float:
     return total
 
 
-@_vectorised
+@finite
 def later(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
     """For every i, the sum of Q[i, j] · u[j] over j > i."""
     totals = np.zeros(len(u))
@@ -40,7 +40,7 @@ def later(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
     return totals
 
 
-@_vectorised
+@finite
 def times(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
     """Qu."""
     totals = later(q, starts, u)
@@ -49,7 +49,7 @@ def times(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
     return totals
 
 
-@_vectorised
+@finite
 def quadratic_form(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> float:
     """uᵀQu."""
     total = 0.0

@@ -14,7 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ofe_teach.svc._engine.hyper import Hyper, b_prior, compiled, hyper_prior, unpack
+from ofe_teach._compile import fast
+from ofe_teach.svc._engine.hyper import Hyper, b_prior, hyper_prior, unpack
 from ofe_teach.svc._engine.lattice import (
     Axis,
     Lattice,
@@ -80,17 +81,17 @@ class AnyLayoutDensity:
         return self.lattice.draw(state.b, state.hyper, state.fields)
 
 
-@compiled
+@fast
 def _to_waves(field: np.ndarray, data: _Cells) -> np.ndarray:
     return data.along.waves @ field @ data.across.waves.T
 
 
-@compiled
+@fast
 def _from_waves(waves: np.ndarray, data: _Cells) -> np.ndarray:
     return data.along.waves.T @ waves @ data.across.waves
 
 
-@compiled
+@fast
 def _state(position: np.ndarray, data: _Cells) -> _CellState:
     shape, (rows, cols) = data.terms.shape, data.level.shape
     hyper, scores = unpack(position, data.priors), position[-3 * rows * cols :]
@@ -138,7 +139,7 @@ def _state(position: np.ndarray, data: _Cells) -> _CellState:
     return _CellState(hyper, b, loading, strength, sd, signal, fields, averages, mean)
 
 
-@compiled
+@fast
 def _field_prior(fields: np.ndarray, hyper: Hyper) -> tuple[float, np.ndarray, float, float]:
     """Log density of three AR1 × AR1 fields, and its derivatives in them and in each ρ."""
     (_, rows, cols), along, across = fields.shape, hyper.rho_along, hyper.rho_across
@@ -160,7 +161,7 @@ def _field_prior(fields: np.ndarray, hyper: Hyper) -> tuple[float, np.ndarray, f
     return value, d_fields, d_along, d_across
 
 
-@compiled
+@fast
 def _log_density(position: np.ndarray, data: _Cells) -> tuple[float, np.ndarray]:
     hyper, b, loading, strength, sd, signal, fields, averages, mean = _state(position, data)
     (rows, cols), gradient = data.level.shape, np.empty(len(position))

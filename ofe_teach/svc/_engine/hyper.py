@@ -6,14 +6,10 @@ A name such as ``d_factor`` is the derivative of the log density with respect to
 from math import exp, log, sqrt, tanh
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
+from ofe_teach._compile import fast
 from ofe_teach.svc._engine.problem import StandardPriors
-
-# Compiled on first use and cached on disk. Plain loops compile far faster than array expressions.
-# Numba notices edits only in a function's own file: after editing a helper, delete __pycache__.
-compiled = numba.njit(cache=True, error_model="numpy", fastmath={"reassoc", "contract", "arcp"})
 
 
 class Hyper(NamedTuple):
@@ -25,7 +21,7 @@ class Hyper(NamedTuple):
     information: float  # Fisher's, from one yield about its mean
 
 
-@compiled
+@fast
 def unpack(position: np.ndarray, priors: StandardPriors) -> Hyper:
     """Read the hyperparameters from a position of the sampler.
 
@@ -45,7 +41,7 @@ def unpack(position: np.ndarray, priors: StandardPriors) -> Hyper:
     return Hyper(factor, rho_along, rho_across, sigma_e, nu, efficiency / sigma_e**2)
 
 
-@compiled
+@fast
 def hyper_prior(
     position: np.ndarray, hyper: Hyper, slope: Hyper, priors: StandardPriors, gradient: np.ndarray
 ) -> float:
@@ -90,7 +86,7 @@ def hyper_prior(
     return value
 
 
-@compiled
+@fast
 def b_prior(b: np.ndarray, priors: StandardPriors) -> tuple[float, np.ndarray]:
     """Log prior density of the field-wide coefficients, and its gradient."""
     value, gradient = 0.0, np.zeros(3)
@@ -104,13 +100,13 @@ def b_prior(b: np.ndarray, priors: StandardPriors) -> tuple[float, np.ndarray]:
     return value, gradient
 
 
-@compiled
+@fast
 def nu_prior(nu: float) -> tuple[float, float]:
     """Log density of Gamma(2, 0.1), with the Jacobian of log(ν − 1), and its slope in ν."""
     return log(nu * (nu - 1)) - 0.1 * nu, 1 / nu + 1 / (nu - 1) - 0.1
 
 
-@compiled
+@fast
 def _own_factor(position: np.ndarray) -> np.ndarray:
     """The Cholesky factor that has these log SDs and partial correlations."""
     factor = np.zeros((3, 3))
@@ -124,7 +120,7 @@ def _own_factor(position: np.ndarray) -> np.ndarray:
     return factor
 
 
-@compiled
+@fast
 def _triangular(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """A lower triangular matrix and a rotation whose product is ``matrix``, by Gram–Schmidt."""
     lower, rotation = np.zeros((3, 3)), matrix.copy()
@@ -140,7 +136,7 @@ def _triangular(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return lower, rotation
 
 
-@compiled
+@fast
 def _through_triangular(matrix: np.ndarray, d_lower: np.ndarray) -> np.ndarray:
     """The derivative in ``matrix``, given the derivative in its triangular part."""
     lower, rotation = _triangular(matrix)

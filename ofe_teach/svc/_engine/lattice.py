@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.fft import dct
 
-from ofe_teach.svc._engine.hyper import Hyper, compiled
+from ofe_teach._compile import fast
+from ofe_teach.svc._engine.hyper import Hyper
 from ofe_teach.svc._engine.problem import Problem
 
 
@@ -46,7 +47,7 @@ class Lattice:
         return draw | ({"nu": hyper.nu} if self.problem.student else {})
 
 
-@compiled
+@fast
 def wave_precision(axis: Axis, rho: float) -> tuple[np.ndarray, np.ndarray]:
     """The AR1 precision of each wave, and its derivative in ρ."""
     precision, slope = np.empty(len(axis.inner)), np.empty(len(axis.inner))
@@ -56,7 +57,7 @@ def wave_precision(axis: Axis, rho: float) -> tuple[np.ndarray, np.ndarray]:
     return precision, slope
 
 
-@compiled
+@fast
 def ar1_times(values: np.ndarray, rho: float) -> tuple[np.ndarray, np.ndarray]:
     """The tridiagonal AR1 precision matrix times ``values``, and the derivative of that in ρ."""
     rows, cols = values.shape
@@ -72,7 +73,7 @@ def ar1_times(values: np.ndarray, rho: float) -> tuple[np.ndarray, np.ndarray]:
     return product, slope
 
 
-@compiled
+@fast
 def likelihood(
     crop_yield: np.ndarray, mean: np.ndarray, hyper: Hyper
 ) -> tuple[float, np.ndarray, float, float]:
@@ -97,12 +98,12 @@ def likelihood(
     return value, d_mean, (leverage - n) / sigma, n * d_constant - (misfit - leverage / nu) / 2
 
 
-@compiled
+@fast
 def _t_constant(nu: float) -> float:
     return lgamma((nu + 1) / 2) - lgamma(nu / 2) - log(nu) / 2
 
 
-@compiled
+@fast
 def sum_of_logs(values: np.ndarray) -> float:
     """Logarithms are slow, so multiply for as long as it is safe to."""
     total, product = 0.0, 1.0

@@ -8,8 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ofe_teach._checks import observations
 from ofe_teach.fields import Trial
-from ofe_teach.svc._priors import Priors, observations, powers, standard_basis
+from ofe_teach.svc._priors import Priors, powers, standard_basis
 from ofe_teach.svc.model import PAIRS
 
 

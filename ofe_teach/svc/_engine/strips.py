@@ -12,7 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ofe_teach import kronecker
-from ofe_teach.svc._engine.hyper import Hyper, b_prior, compiled, hyper_prior, unpack
+from ofe_teach._compile import fast
+from ofe_teach.svc._engine.hyper import Hyper, b_prior, hyper_prior, unpack
 from ofe_teach.svc._engine.lattice import (
     Axis,
     Lattice,
@@ -82,7 +83,7 @@ class StripDensity:
         return self.lattice.draw(position[:3], state.hyper, fields)
 
 
-@compiled
+@fast
 def _state(position: np.ndarray, data: _Strips) -> _StripState:
     rows, cols = data.crop_yield.shape
     hyper = unpack(position, data.priors)
@@ -114,7 +115,7 @@ def _state(position: np.ndarray, data: _Strips) -> _StripState:
     )
 
 
-@compiled
+@fast
 def _log_density(position: np.ndarray, data: _Strips) -> tuple[float, np.ndarray]:
     state, (rows, cols) = _state(position, data), data.crop_yield.shape
     hyper, response, _, _, values, vectors, signal, scores, sd, rotated = state
@@ -174,7 +175,7 @@ def _log_density(position: np.ndarray, data: _Strips) -> tuple[float, np.ndarray
     return value + hyper_prior(position, hyper, slope, data.priors, gradient), gradient
 
 
-@compiled
+@fast
 def _through_eigenvectors(
     state: _StripState, terms: np.ndarray, d_values: np.ndarray, turning: np.ndarray
 ) -> tuple[np.ndarray, float]:
