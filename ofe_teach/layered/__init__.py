@@ -5,7 +5,7 @@ Lesson 09 writes out the model in PyMC, and the paper's own sampler.
 """
 
 from ofe_teach.layered._fit import Fit, fit
-from ofe_teach.layered._priors import Priors
 from ofe_teach.layered._simulate import Simulation, simulate
+from ofe_teach.layered.model import Priors
 
 __all__ = ["Fit", "Priors", "Simulation", "fit", "simulate"]

@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from ofe_teach import _results, sampling
 from ofe_teach._chains import Run
-from ofe_teach._checks import one_of
-from ofe_teach.layered import _priors, _problem
+from ofe_teach.layered import _problem
 from ofe_teach.layered._engine import gibbs
 from ofe_teach.layered._engine.layers import Layers
-from ofe_teach.layered._priors import Priors
+from ofe_teach.layered.model import Priors, priors_for
 
 _MAX_BYTES = 1e9
 _DIMS = {
@@ -168,11 +167,10 @@ def fit(
     >>> dict(result.contrast([1, 2, 3], [5, 6]).sizes)
     {'chain': 4, 'draw': 1000, 'depth': 3}
     """
-    one_of(car, "car", ("proper", "intrinsic"))
     run = Run(draws, tune, chains, seed)
     columns = {"response": response, "site": site, "depth": depth, "treatment": treatment}
-    problem = _problem.read(table, columns, knots, neighbours, car == "intrinsic")
-    priors = _priors.scaled(problem) if priors is None else _priors.checked(priors, problem)
+    problem = _problem.read(table, columns, knots, neighbours, car)
+    priors = priors_for(problem, priors)
 
     with run.timed():
         layers = Layers(problem)

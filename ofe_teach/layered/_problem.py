@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ofe_teach import covariance
-from ofe_teach._checks import numbers
+from ofe_teach._checks import numbers, one_of
 from ofe_teach._messages import some
 
 _MAX_SITES, _MAX_DEPTHS, _MAX_COEFFICIENTS = 2_000, 100, 600
@@ -36,13 +36,11 @@ def spline_basis(depths: np.ndarray, knots: ArrayLike) -> np.ndarray:
 
 
 def read(
-    table: pd.DataFrame,
-    columns: dict[str, str],
-    knots: ArrayLike | None,
-    neighbours: Any,
-    intrinsic: bool,
+    table: pd.DataFrame, columns: dict[str, str], knots: ArrayLike | None, neighbours: Any, car: str
 ) -> Problem:
     """Check a table, whose ``columns`` are named by their roles, and arrange it by layer."""
+    one_of(car, "car", ("proper", "intrinsic"))
+    intrinsic = car == "intrinsic"
     rows = _rows(table, columns)
     site, sites = pd.factorize(rows["site"], sort=True)
     depth, depths = pd.factorize(rows["depth"], sort=True)

@@ -13,7 +13,7 @@ from ofe_teach._chains import Run
 from ofe_teach._checks import check_memory, whole
 from ofe_teach.fields import Trial
 from ofe_teach.plateau._engine import gibbs
-from ofe_teach.plateau._problem import Problem
+from ofe_teach.plateau.model import Problem
 
 _DIMS = {"intercept": ["cell"], "plateau": ["cell"]}
 

@@ -1,14 +1,28 @@
-"""The model in plain PyMC: the one to read and to change, and the reference for ``fit``."""
+"""The model in plain PyMC, and its priors: the one to read and to change.
 
+A cell's yield is the lower of a line and a plateau, plus noise. The priors are in standard units:
+yields have mean 0 and SD 1, and rates start from 0 at the lowest tested and have SD 1. So they mean
+the same whether yields came in tonnes or in bushels. ``fit`` samples the same posterior.
+"""
+
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
+from ofe_teach._checks import check_trial, observations, one_of
 from ofe_teach.fields import Trial
-from ofe_teach.plateau import _problem as prior
 from ofe_teach.plateau._engine.spatial import Autoregression, length_limits
-from ofe_teach.plateau._problem import Problem
+
+MEAN_SD = 2.0  # normal, for the mean plateau and for the line's mean height at the lowest rate
+SLOPE_SD = 2.0  # half-normal: more input does not lower the yield
+FIELD_SD = 1.0  # half-normal: neither field should vary far more than the yields do
+# Gamma. With one yield a cell, a rough field can pass for noise, so zero noise must be ruled out.
+NOISE_SHAPE, NOISE_RATE = 3.0, 6.0
+NU_RATE, NU_LEAST = 0.1, 2.0  # Gamma of shape 2, cut where the errors' variance becomes infinite
 
 
 def pymc_model(
@@ -35,10 +49,10 @@ def pymc_model(
     seen = np.flatnonzero(problem.seen)
 
     with pm.Model(coords={"cell": trial.data.index}) as model:
-        means = pm.Normal("means", 0, prior.MEAN_SD, shape=2)
-        slope = pm.HalfNormal("slope", prior.SLOPE_SD)
-        sigma = pm.HalfNormal("sigma", prior.FIELD_SD, shape=2)
-        noise = pm.Gamma("noise", prior.NOISE_SHAPE, prior.NOISE_RATE)
+        means = pm.Normal("means", 0, MEAN_SD, shape=2)
+        slope = pm.HalfNormal("slope", SLOPE_SD)
+        sigma = pm.HalfNormal("sigma", FIELD_SD, shape=2)
+        noise = pm.Gamma("noise", NOISE_SHAPE, NOISE_RATE)
         fields = [sigma[0] * unit_field("a"), sigma[1] * unit_field("p")]
         for name, value in problem.in_user_units(means, slope, sigma, noise, fields).items():
             pm.Deterministic(name, value, dims="cell" if value.ndim else None)
@@ -46,7 +60,7 @@ def pymc_model(
         rate, crop_yield = trial.data[["rate", "crop_yield"]].to_numpy()[seen].T
         mean = pm.math.minimum(model["intercept"][seen] + model["b"] * rate, model["plateau"][seen])
         if errors == "student":
-            nu = pm.Truncated("nu", pm.Gamma.dist(2, prior.NU_RATE), lower=prior.NU_LEAST)
+            nu = pm.Truncated("nu", pm.Gamma.dist(2, NU_RATE), lower=NU_LEAST)
             pm.StudentT("crop_yield", nu=nu, mu=mean, sigma=model["sigma_e"], observed=crop_yield)
         else:
             pm.Normal("crop_yield", mean, model["sigma_e"], observed=crop_yield)
@@ -81,3 +95,67 @@ def _exponential(trial: Trial) -> Any:
         return pt.linalg.cholesky(pt.exp(-distance / length)) @ pm.Normal(f"z_{name}", dims="cell")
 
     return unit_field
+
+
+class Problem:
+    """A checked copy of the trial, and the way to and from standard units."""
+
+    def __init__(self, trial: Trial, covariance: str, errors: str) -> None:
+        check_trial(trial)
+        one_of(covariance, "covariance", ("car", "sar", "exponential"))
+        one_of(errors, "errors", ("student", "normal"))
+        self.trial = replace(trial)  # Later edits to the caller's table cannot reach the fit.
+        self.seen = self.trial.data["crop_yield"].notna().to_numpy()
+        crop_yield, rate = observations(self.trial)
+        self.centre, self.spread = crop_yield.mean(), crop_yield.std()
+        self.lowest, self.rate_spread = rate.min(), rate.std()
+        self.crop_yield, self.rate = np.zeros((2, len(self.seen)))
+        self.crop_yield[self.seen] = (crop_yield - self.centre) / self.spread
+        self.rate[self.seen] = (rate - self.lowest) / self.rate_spread
+
+    def in_user_units(
+        self, means: Any, slope: Any, sigma: Any, sigma_e: Any, fields: Any
+    ) -> dict[str, Any]:
+        """Name and rescale one draw. Pairs hold the line's value and then the plateau's."""
+        b = slope * self.spread / self.rate_spread
+        a_bar = self.centre + self.spread * means[0] - b * self.lowest
+        p_bar = self.centre + self.spread * means[1]
+        return {
+            "a_bar": a_bar,
+            "b": b,
+            "p_bar": p_bar,
+            "sigma_a": self.spread * sigma[0],
+            "sigma_p": self.spread * sigma[1],
+            "sigma_e": self.spread * sigma_e,
+            "intercept": a_bar + self.spread * fields[0],
+            "plateau": p_bar + self.spread * fields[1],
+        }
+
+
+def expected_minimum(
+    mean_1: ArrayLike,
+    mean_2: ArrayLike,
+    sd_1: ArrayLike,
+    sd_2: ArrayLike,
+    correlation: ArrayLike = 0.0,
+) -> NDArray[np.float64]:
+    """The mean of the lower of two jointly normal values. The arguments broadcast.
+
+    It is μ₁Φ(d) + μ₂Φ(−d) − θφ(d), where θ is the SD of their difference and d = (μ₂ − μ₁)/θ.
+    Poursina (2022) credits it to Nadarajah and Kotz (2008).
+
+    Examples
+    --------
+    >>> expected_minimum(70, [70, 90], 3, 4).round(2)
+    array([68.01, 70.  ])
+    """
+    given = (mean_1, mean_2, sd_1, sd_2, correlation)
+    m1, m2, s1, s2, rho = np.broadcast_arrays(*(np.asarray(value, dtype=float) for value in given))
+    if not np.isfinite([m1, m2, s1, s2]).all() or (s1 < 0).any() or (s2 < 0).any():
+        raise ValueError("The means and SDs must be finite numbers, and no SD may be negative.")
+    if not (abs(rho) <= 1).all():
+        raise ValueError("correlation must lie from −1 to 1. Divide a covariance by both SDs.")
+    theta, gap = np.sqrt((s1 - s2) ** 2 + 2 * (1 - rho) * s1 * s2), abs(m2 - m1)
+    # As a shortfall from the lower mean, it stays exact as θ goes to zero.
+    d = np.divide(gap, theta, out=np.full(gap.shape, 40.0), where=gap < 40 * theta)
+    return np.minimum(m1, m2) - theta * (stats.norm.pdf(d) - d * stats.norm.sf(d))

@@ -1,11 +1,10 @@
 """A quadratic response to the rate, with coefficients that vary over the field (Cao et al.).
 
-Read ``_pymc.py`` first: it is the model. ``fit`` samples the same posterior much faster, by the
+Read ``model.py`` first: it is the model. ``fit`` samples the same posterior much faster, by the
 routes that ``docs/methods/svc.md`` explains.
 """
 
 from ofe_teach.svc._fit import Fit, fit
-from ofe_teach.svc._priors import Priors, make_priors
-from ofe_teach.svc.model import pymc_model
+from ofe_teach.svc.model import Priors, make_priors, pymc_model
 
 __all__ = ["Fit", "Priors", "fit", "make_priors", "pymc_model"]

@@ -14,8 +14,7 @@ from ofe_teach._checks import MAX_CELLS, MAX_SIDE, check_memory, one_of
 from ofe_teach.fields import Trial
 from ofe_teach.svc._engine import nuts
 from ofe_teach.svc._engine.problem import Problem
-from ofe_teach.svc._priors import Priors, make_priors, powers
-from ofe_teach.svc.model import COORDS
+from ofe_teach.svc.model import COORDS, Priors, make_priors, powers
 
 # Table 5's names, and where each of its parameters is found in the posterior.
 _TABLE_NAMES = {

@@ -58,7 +58,8 @@ def calibration(intrinsic, count=2000, kept=9, thin=5):
     """
     truth, readings = from_the_prior(np.random.default_rng(1), count, intrinsic)
     roles = {"response": "water", "site": "site", "depth": "depth", "treatment": "treatment"}
-    layers = _layers.Layers(_problem.read(as_table(readings[0]), roles, [], LINKS, intrinsic))
+    car = "intrinsic" if intrinsic else "proper"
+    layers = _layers.Layers(_problem.read(as_table(readings[0]), roles, [], LINKS, car))
     layers.readings = readings.transpose(2, 0, 1)[layers.order] * layers.seen
     sampler = gibbs.Sampler(layers, PRIORS, count, seed=2)
     sampler.warm_up(30, ProgressLine())

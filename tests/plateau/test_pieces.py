@@ -11,7 +11,6 @@ from scipy import integrate, stats
 from ofe_teach import covariance, plateau, simulate
 from ofe_teach.plateau._engine import cells as _cells
 from ofe_teach.plateau._engine import spatial
-from ofe_teach.plateau._engine import table as _table
 
 
 @pytest.mark.parametrize("kind", ["car", "sar", "exponential"])
@@ -32,8 +31,8 @@ def test_the_table_holds_the_dense_matrices(kind):
             dense = getattr(covariance, f"{kind}_precision")(weights, value).toarray()
         dense *= np.linalg.inv(dense).diagonal().mean()
         product = dense @ u
-        assert abs(_table.times(q, table.starts, u) - product).max() < 1e-4 * abs(product).max()
-        assert _table.quadratic_form(q, table.starts, u) == pytest.approx(u @ product, rel=1e-4)
+        assert abs(spatial.times(q, table.starts, u) - product).max() < 1e-4 * abs(product).max()
+        assert spatial.quadratic_form(q, table.starts, u) == pytest.approx(u @ product, rel=1e-4)
         log_prior.append(log_weight - np.linalg.slogdet(dense)[1] / 2)
 
     # What is left is the prior: uniform in ρ, or in the log of the length.

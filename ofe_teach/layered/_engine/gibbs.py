@@ -18,7 +18,7 @@ from scipy import linalg, special
 from ofe_teach._chains import Run
 from ofe_teach._messages import ProgressLine
 from ofe_teach.layered._engine.layers import Factor, Layers
-from ofe_teach.layered._priors import Priors
+from ofe_teach.layered.model import Priors
 
 _ACCEPTANCE = 0.4  # near the best for a random walk in one dimension
 

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ofe_teach import covariance
-from ofe_teach.layered._engine import banded
+from ofe_teach._compile import exact
 from ofe_teach.layered._problem import Problem
 
 
@@ -67,7 +67,7 @@ class Layers:
         sites = len(self.degree)
         band = np.multiply.outer(self.links, -rho[:, None] / ratio)
         band[:, 0] = self.degree[:, None, None] / ratio + self.seen
-        banded.cholesky(band.reshape(*band.shape[:2], -1))
+        _cholesky(band.reshape(*band.shape[:2], -1))
         log_det = 2 * np.log(band[:, 0]).sum(axis=0) - self.log_det_fixed
         if not self.intrinsic:
             log_det -= np.log1p(-np.outer(rho, self.eigenvalues)).sum(axis=-1, keepdims=True)
@@ -113,7 +113,7 @@ def _dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 def _solve(band: np.ndarray, values: np.ndarray, transpose: bool = False) -> np.ndarray:
     """L⁻¹·values or L⁻ᵀ·values, for values of shape (..., site, chain, depth)."""
     band, solved = band.reshape(*band.shape[:2], -1), values.copy()
-    banded.solve(band, solved.reshape(-1, len(band), band.shape[2]), transpose)
+    _substitute(band, solved.reshape(-1, len(band), band.shape[2]), transpose)
     return solved
 
 
@@ -121,3 +121,43 @@ def _allowed(factor: Factor, whitened: np.ndarray) -> np.ndarray:
     for direction in factor.forbidden:
         whitened = whitened - direction * _dot(direction, whitened)[..., None, :, :]
     return whitened
+
+
+@exact
+def _cholesky(band: np.ndarray) -> None:
+    """Overwrite each matrix with its lower factor L, or with NaN if it has none.
+
+    ``band[i, k, m]`` is the entry of matrix m in column i, k places below the diagonal. LAPACK does
+    the same sums one matrix at a time. With the matrices on the last axis, the processor does
+    several in each instruction, which on bands this narrow is several times faster.
+    """
+    size, width, count = band.shape
+    for i in range(size):
+        reach = min(width, size - i)
+        for m in range(count):
+            band[i, 0, m] = np.sqrt(band[i, 0, m])
+        for k in range(1, reach):
+            for m in range(count):
+                band[i, k, m] /= band[i, 0, m]
+        for k in range(1, reach):
+            for j in range(k, reach):
+                first, second, target = band[i, k], band[i, j], band[i + k, j - k]
+                for m in range(count):
+                    target[m] -= first[m] * second[m]
+
+
+@exact
+def _substitute(band: np.ndarray, vectors: np.ndarray, transpose: bool) -> None:
+    """Overwrite each ``vectors[v, :, m]`` with L⁻¹ or L⁻ᵀ times it, for matrix m's factor L."""
+    size, width, count = band.shape
+    for v in range(len(vectors)):
+        for step in range(size):
+            i = size - 1 - step if transpose else step
+            target = vectors[v, i]
+            for k in range(1, min(width, step + 1)):
+                entry = band[i if transpose else i - k, k]
+                solved = vectors[v, i + k if transpose else i - k]
+                for m in range(count):
+                    target[m] -= entry[m] * solved[m]
+            for m in range(count):
+                target[m] /= band[i, 0, m]

@@ -11,10 +11,9 @@ import numpy as np
 
 from ofe_teach._chains import Run
 from ofe_teach._compile import exact, finite
-from ofe_teach.plateau import _problem as prior
+from ofe_teach.plateau import model as prior
 from ofe_teach.plateau._engine.cells import draw_pair, reflect
-from ofe_teach.plateau._engine.spatial import tabulate
-from ofe_teach.plateau._engine.table import Table, earlier, later, quadratic_form, times
+from ofe_teach.plateau._engine.spatial import Table, earlier, later, quadratic_form, tabulate, times
 
 
 class Data(NamedTuple):

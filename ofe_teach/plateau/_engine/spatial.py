@@ -4,21 +4,32 @@ A field's SD then means the same under all three. The sampler takes ρ (or the l
 grid, so that every precision matrix and determinant is worked out once, before it starts.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numba import uint64  # An index that cannot be negative lets Numba vectorise.
 from scipy import linalg, sparse, special
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from ofe_teach import covariance
+from ofe_teach._compile import finite
 from ofe_teach.fields import Trial
-from ofe_teach.plateau._engine.table import Table
 
 _MAX_CELLS = {"car": 2000, "sar": 2000, "exponential": 1000}
 _LOGIT_RHO = np.linspace(-4.6, 12, 84)
 _LENGTHS = 40
+
+
+class Table(NamedTuple):
+    """Precisions Q. Rows are laid end to end, each from its first non-zero to the diagonal."""
+
+    grid: np.ndarray  # (point,): ρ, or the length in metres
+    log_weight: np.ndarray  # (point,): log prior probability + ½ log |Q|
+    entries: np.ndarray  # (point, entry)
+    starts: np.ndarray  # (cell + 1,): where each row's entries begin
+    order: np.ndarray  # (cell,): the position in trial.data of each of the table's cells
 
 
 class Autoregression:
@@ -105,3 +116,41 @@ def _check_size(trial: Trial, kind: str) -> None:
             f"The trial has {len(trial.data):,} cells, and the limit for covariance={kind!r} is "
             f"{_MAX_CELLS[kind]:,}. Use larger cells, or fit one trial.window(...) at a time."
         )
+
+
+@finite
+def earlier(q: np.ndarray, starts: np.ndarray, u: np.ndarray, i: int) -> float:
+    """The sum of Q[i, j] · u[j] over j < i. ``q`` is one point's entries."""
+    begin, count, total = starts[i], starts[i + 1] - starts[i] - 1, 0.0
+    for j in range(count):
+        total += q[uint64(begin + j)] * u[uint64(i - count + j)]
+    return total
+
+
+@finite
+def later(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """For every i, the sum of Q[i, j] · u[j] over j > i."""
+    totals = np.zeros(len(u))
+    for i, value in enumerate(u):
+        begin, count = starts[i], starts[i + 1] - starts[i] - 1
+        for j in range(count):
+            totals[uint64(i - count + j)] += q[uint64(begin + j)] * value
+    return totals
+
+
+@finite
+def times(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
+    """Qu."""
+    totals = later(q, starts, u)
+    for i, value in enumerate(u):
+        totals[i] += earlier(q, starts, u, i) + q[starts[i + 1] - 1] * value
+    return totals
+
+
+@finite
+def quadratic_form(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> float:
+    """uᵀQu."""
+    total = 0.0
+    for i, value in enumerate(u):
+        total += value * (2 * earlier(q, starts, u, i) + q[starts[i + 1] - 1] * value)
+    return total

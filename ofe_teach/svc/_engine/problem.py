@@ -10,8 +10,7 @@ import numpy as np
 
 from ofe_teach._checks import observations
 from ofe_teach.fields import Trial
-from ofe_teach.svc._priors import Priors, powers, standard_basis
-from ofe_teach.svc.model import PAIRS
+from ofe_teach.svc.model import PAIRS, Priors, powers, standard_basis
 
 
 class StandardPriors(NamedTuple):

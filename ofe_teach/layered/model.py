@@ -48,7 +48,23 @@ class Priors:
             raise ValueError(f"The prior's beta_mean must be finite; got {self.beta_mean}.")
 
 
-def scaled(problem: Problem) -> Priors:
+def priors_for(problem: Problem, priors: Priors | None) -> Priors:
+    """The reader's own priors, if they are of this problem's size; or else the scaled ones."""
+    if priors is None:
+        return _scaled(problem)
+    depths, terms = problem.basis.shape
+    sizes = {"beta_mean": terms, "beta_sd": terms, "sigma": depths, "tau": depths}
+    if not isinstance(priors, Priors) or any(
+        getattr(priors, name).shape != (size,) for name, size in sizes.items()
+    ):
+        raise ValueError(
+            f"priors must be a layered.Priors with these numbers of values: {sizes}. Start from "
+            "the .priors of a fit with the same knots."
+        )
+    return priors
+
+
+def _scaled(problem: Problem) -> Priors:
     """Wide priors for the curves, and a guess that noise and field are each a third of an SD."""
     readings, dummies = problem.readings, problem.dummies
     seen = np.isfinite(readings)
@@ -70,17 +86,3 @@ def scaled(problem: Problem) -> Priors:
         # Given its n neighbours, a site's field has SD τ/√n.
         tau=spread / 3 * np.sqrt(problem.adjacency.sum(axis=1).mean()),
     )
-
-
-def checked(priors: Priors, problem: Problem) -> Priors:
-    """The reader's own priors, if they are of this problem's size."""
-    depths, terms = problem.basis.shape
-    sizes = {"beta_mean": terms, "beta_sd": terms, "sigma": depths, "tau": depths}
-    if not isinstance(priors, Priors) or any(
-        getattr(priors, name).shape != (size,) for name, size in sizes.items()
-    ):
-        raise ValueError(
-            f"priors must be a layered.Priors with these numbers of values: {sizes}. Start from "
-            "the .priors of a fit with the same knots."
-        )
-    return priors
