@@ -1,10 +1,12 @@
-"""What every sampler does around its own steps: settings, storage, clock, progress and notice."""
+"""What every sampler does around its own steps: settings, clock, storage and verdict."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass
 from typing import Any
 
+import arviz as az
 import numpy as np
 import nutpie
 import xarray as xr
@@ -12,10 +14,57 @@ from threadpoolctl import threadpool_limits
 
 from ofe_teach._checks import whole
 from ofe_teach._messages import ConvergenceWarning, ProgressLine, notify
+from ofe_teach._results import to_idata
 
-MAX_R_HAT = 1.01
-MIN_ESS = 400
+_MAX_R_HAT = 1.01
+_MIN_ESS = 400
 _GETTING_READY = "Getting ready. The first fit on a computer takes up to a minute longer…"
+
+
+@dataclass(frozen=True, repr=False)
+class Convergence:
+    """The largest R-hat, the smallest bulk ESS and the number of divergences of a run."""
+
+    r_hat: float
+    ess: float
+    divergences: int
+
+    @property
+    def converged(self) -> bool:
+        """True if R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        return self.r_hat <= _MAX_R_HAT and self.ess >= _MIN_ESS
+
+    def __repr__(self) -> str:
+        verdict = "Converged" if self.converged else "NOT CONVERGED"
+        if self.converged and self.divergences:
+            verdict = "Chains agree, BUT WITH DIVERGENCES"
+        return (
+            f"{verdict}: largest R-hat "
+            f"{self.r_hat:.3f}, smallest bulk ESS {self.ess:,.0f}, {self.divergences} "
+            f"divergence{'' if self.divergences == 1 else 's'}"
+        )
+
+
+def convergence(idata: xr.DataTree, var_names: Sequence[str] | None = None) -> Convergence:
+    """Judge a run by the worst of the named variables (all of them by default).
+
+    A quantity that is the same in every draw of every chain, such as the diagonal of a
+    correlation matrix, is left out. If nothing else is left, the run has not converged.
+    """
+    posterior = idata["posterior"]
+    divergences = int(idata["sample_stats"]["diverging"].sum())
+    r_hat, ess = [], []
+    for name in var_names or map(str, posterior.data_vars):
+        values = posterior[name].transpose("chain", "draw", ...).to_numpy()
+        values = values.reshape(*values.shape[:2], -1)
+        constant = np.isclose(values, values[0, 0], rtol=1e-12, atol=0).all(axis=(0, 1))
+        if not constant.all():
+            moving = values[..., ~constant]
+            r_hat.append(az.rhat(moving, chain_axis=0, draw_axis=1).max())
+            ess.append(az.ess(moving, chain_axis=0, draw_axis=1, method="bulk").min())
+    if not r_hat:
+        return Convergence(np.nan, np.nan, divergences)
+    return Convergence(float(np.max(r_hat)), float(np.min(ess)), divergences)
 
 
 class Run:
@@ -98,15 +147,29 @@ class Run:
         idata.attrs["sampling_seconds"] = self.seconds
         return idata
 
-    def give_notice(self, convergence: Any, remedy: str = "sample again with more draws.") -> None:
-        """Say what is wrong, if anything, with a run of this ``sampling.Convergence``."""
+    def result(
+        self,
+        dims: Mapping[str, list[str]],
+        coords: Mapping[str, Any],
+        maps: list[str],
+        **groups: Any,
+    ) -> tuple[xr.DataTree, Convergence]:
+        """ArviZ's tree of the kept draws, and the verdict on all but the ``maps``."""
+        idata = to_idata(self.kept, dims, coords, **groups)
+        idata.attrs["sampling_seconds"] = self.seconds
+        return idata, convergence(idata, [name for name in self.kept if name not in maps])
+
+    def give_notice(
+        self, verdict: Convergence, remedy: str = "sample again with more draws."
+    ) -> None:
+        """Say what is wrong with a run, if anything is."""
         advice = []
-        if not convergence.converged:
+        if not verdict.converged:
             advice.append(
-                f"The aim is R-hat ≤ {MAX_R_HAT} and ESS ≥ {MIN_ESS}. Do not rely on these "
+                f"The aim is R-hat ≤ {_MAX_R_HAT} and ESS ≥ {_MIN_ESS}. Do not rely on these "
                 f"numbers: {remedy}"
             )
-        if convergence.divergences:
+        if verdict.divergences:
             steps = "the steps are already small, so see the end of lesson 03b"
             if self.target_accept < 0.99:
                 steps = f"try target_accept={0.95 if self.target_accept < 0.95 else 0.99}"
@@ -115,4 +178,4 @@ class Run:
                 f"{steps}."
             )
         if advice:
-            notify(" ".join([f"{convergence}.", *advice]), ConvergenceWarning)
+            notify(" ".join([f"{verdict}.", *advice]), ConvergenceWarning)

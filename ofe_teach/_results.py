@@ -60,7 +60,6 @@ def to_idata(
     draws: Mapping[str, np.ndarray],
     dims: Mapping[str, list[str]],
     coords: Mapping[str, Any],
-    seconds: float | None = None,
     **groups: xr.Dataset,
 ) -> xr.DataTree:
     """ArviZ's tree, from arrays of (chain, draw, ...) whose further axes ``dims`` names.
@@ -74,8 +73,6 @@ def to_idata(
     idata = az.from_dict({"posterior": draws, "sample_stats": report}, coords=coords, dims=dims)
     for name, group in groups.items():
         idata[name] = group
-    if seconds is not None:
-        idata.attrs["sampling_seconds"] = seconds
     return idata
 
 

@@ -1,20 +1,18 @@
-"""NUTS for the package's own fits, and the one definition of "converged"."""
+"""NUTS for a PyMC or Bambi model, and the one test of whether a run has converged."""
 
 import gc
 import logging
 import sys
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import arviz as az
-import numpy as np
 import nutpie
 import xarray as xr
 from threadpoolctl import threadpool_limits
 
-from ofe_teach._chains import MAX_R_HAT, MIN_ESS, Run
+from ofe_teach._chains import Convergence, Run, convergence
 from ofe_teach._messages import ConvergenceWarning, notify
 
 __all__ = ["Convergence", "ConvergenceWarning", "convergence", "sample", "set_up"]
@@ -23,52 +21,6 @@ __all__ = ["Convergence", "ConvergenceWarning", "convergence", "sample", "set_up
 warnings.filterwarnings("ignore", "PyTensor could not link to a BLAS installation", UserWarning)
 # Bambi and ArviZ 1.3 trip this themselves, as in `loo_pit` and `psense`.
 warnings.filterwarnings("ignore", "DataTree.ds is deprecated", FutureWarning)
-
-
-@dataclass(frozen=True, repr=False)
-class Convergence:
-    """The largest R-hat, the smallest bulk ESS and the number of divergences of a run."""
-
-    r_hat: float
-    ess: float
-    divergences: int
-
-    @property
-    def converged(self) -> bool:
-        """True if R-hat ≤ 1.01 and bulk ESS ≥ 400."""
-        return self.r_hat <= MAX_R_HAT and self.ess >= MIN_ESS
-
-    def __repr__(self) -> str:
-        verdict = "Converged" if self.converged else "NOT CONVERGED"
-        if self.converged and self.divergences:
-            verdict = "Chains agree, BUT WITH DIVERGENCES"
-        return (
-            f"{verdict}: largest R-hat "
-            f"{self.r_hat:.3f}, smallest bulk ESS {self.ess:,.0f}, {self.divergences} "
-            f"divergence{'' if self.divergences == 1 else 's'}"
-        )
-
-
-def convergence(idata: xr.DataTree, var_names: Sequence[str] | None = None) -> Convergence:
-    """Judge a run by the worst of the named variables (all of them by default).
-
-    A quantity that is the same in every draw of every chain, such as the diagonal of a
-    correlation matrix, is left out. If nothing else is left, the run has not converged.
-    """
-    posterior = idata["posterior"]
-    divergences = int(idata["sample_stats"]["diverging"].sum())
-    r_hat, ess = [], []
-    for name in var_names or map(str, posterior.data_vars):
-        values = posterior[name].transpose("chain", "draw", ...).to_numpy()
-        values = values.reshape(*values.shape[:2], -1)
-        constant = np.isclose(values, values[0, 0], rtol=1e-12, atol=0).all(axis=(0, 1))
-        if not constant.all():
-            moving = values[..., ~constant]
-            r_hat.append(az.rhat(moving, chain_axis=0, draw_axis=1).max())
-            ess.append(az.ess(moving, chain_axis=0, draw_axis=1, method="bulk").min())
-    if not r_hat:
-        return Convergence(np.nan, np.nan, divergences)
-    return Convergence(float(np.max(r_hat)), float(np.min(ess)), divergences)
 
 
 def set_up() -> None:

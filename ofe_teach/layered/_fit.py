@@ -179,8 +179,8 @@ def fit(
 
     deviance = run.kept.pop("deviance")
     run.kept["curve"] = problem.basis @ run.kept["beta"]
-    idata = _results.to_idata(run.kept, _DIMS, problem.coords, run.seconds)
-    idata["sample_stats"]["marginal_deviance"] = ("chain", "draw"), deviance
+    idata, convergence = run.result(_DIMS, problem.coords, ["curve", "field"])
+    idata["sample_stats"]["marginal_deviance"] = xr.DataArray(deviance, dims=("chain", "draw"))
     sites, depths = problem.coords["site"], problem.coords["depth"]
     idata["observed_data"] = xr.Dataset(
         {"reading": (("depth", "site"), problem.readings)}, {"depth": depths, "site": sites}
@@ -189,8 +189,6 @@ def fit(
         {"neighbours": (("site", "other"), problem.adjacency.toarray() > 0)},
         {"site": sites, "other": sites},
     )
-
-    convergence = sampling.convergence(idata, [name for name in _GLOBAL if name in run.kept])
     run.give_notice(convergence)
     return Fit(idata, priors, convergence, problem)
 

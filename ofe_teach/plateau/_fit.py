@@ -117,9 +117,7 @@ def fit(
         gibbs.sample(problem, covariance, errors == "student", thin, run)
     cells = {"cell": trial.data.index.to_numpy()}
     observed = _results.observed_yields(trial)
-    idata = _results.to_idata(run.kept, _DIMS, cells, run.seconds, observed_data=observed)
-
-    convergence = sampling.convergence(idata, [name for name in run.kept if name not in _DIMS])
+    idata, convergence = run.result(_DIMS, cells, list(_DIMS), observed_data=observed)
     if warn:
         run.give_notice(
             convergence,

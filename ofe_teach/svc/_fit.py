@@ -138,16 +138,11 @@ def fit(
     check_memory(3 * run.chains * run.draws * len(trial.data), "Use fewer draws or larger cells.")
 
     report = nuts.sample(Problem(trial, prior, errors == "student"), spatial, run)
-    idata = _results.to_idata(
-        run.kept,
-        _DIMS,
-        COORDS | {"cell": trial.data.index.to_numpy()},
-        sample_stats=report["sample_stats"].to_dataset(),
-        observed_data=_results.observed_yields(trial),
-    )
+    coords = COORDS | {"cell": trial.data.index.to_numpy()}
+    groups = {"sample_stats": report["sample_stats"].to_dataset()}
+    groups["observed_data"] = _results.observed_yields(trial)
+    idata, convergence = run.result(_DIMS, coords, ["beta"], **groups)
     idata.attrs.update(report.attrs)
-
-    convergence = sampling.convergence(idata, [name for name in run.kept if name != "beta"])
     run.give_notice(convergence)
     return Fit(trial, idata, spatial, errors, prior, convergence)
 
