@@ -135,6 +135,7 @@ def fit(
     tune: int = 200,
     chains: int = 4,
     seed: int = 1,
+    warn: bool = True,
 ) -> Fit:
     """Fit a curve over depth for each treatment, with a CAR field and noise in each layer.
 
@@ -159,6 +160,8 @@ def fit(
         columns ``x`` and ``y`` give the Gabriel graph, which on a lattice is the rook's.
     priors
         Scaled to the data by default. See ``Priors``.
+    warn
+        Give notice of poor convergence. Turn it off only to study a failure.
 
     Examples
     --------
@@ -189,7 +192,8 @@ def fit(
         {"neighbours": (("site", "other"), problem.adjacency.toarray() > 0)},
         {"site": sites, "other": sites},
     )
-    run.give_notice(convergence)
+    if warn:
+        run.give_notice(convergence)
     return Fit(idata, priors, convergence, problem)
 
 

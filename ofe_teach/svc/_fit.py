@@ -104,6 +104,7 @@ def fit(
     tune: int = 250,
     chains: int = 4,
     target_accept: float = 0.8,
+    warn: bool = True,
 ) -> Fit:
     """Fit a quadratic response to the rate whose three coefficients vary from cell to cell.
 
@@ -120,6 +121,8 @@ def fit(
         See ``make_priors``.
     draws, tune, chains, target_accept
         Draws kept and warm-up draws for each chain, and NUTS's target acceptance rate.
+    warn
+        Give notice of poor convergence and of divergences. Turn it off only to study them.
 
     Examples
     --------
@@ -143,7 +146,8 @@ def fit(
     groups["observed_data"] = _results.observed_yields(trial)
     idata, convergence = run.result(_DIMS, coords, ["beta"], **groups)
     idata.attrs.update(report.attrs)
-    run.give_notice(convergence)
+    if warn:
+        run.give_notice(convergence)
     return Fit(trial, idata, spatial, errors, prior, convergence)
 
 
