@@ -50,6 +50,8 @@ def check_response(
 def error_distribution(fit: Any, chain: int | slice = slice(None)) -> Any:
     """The distribution of the errors in each draw, with a last axis to spread over the cells."""
     posterior = fit.idata["posterior"]
+    if "sigma_e" not in posterior:
+        raise ValueError("The fit's posterior needs the scale of its errors, named 'sigma_e'.")
     scale = posterior["sigma_e"].to_numpy()[chain, :, None]
     if "nu" in posterior:
         return stats.t(posterior["nu"].to_numpy()[chain, :, None], scale=scale)

@@ -1,10 +1,12 @@
 """Hide some yields from a model, to see how well it predicts them."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
+from scipy import stats
 from scipy.special import logsumexp
 
 from ofe_teach import _results
@@ -79,6 +81,12 @@ def hold_out(trial: Trial, hidden: ArrayLike) -> Trial:
 def score(fit: _results.ResponseFit, trial: Trial) -> pd.DataFrame:
     """How well a fit to ``hold_out(trial, ...)`` predicts the yields that were hidden from it.
 
+    Parameters
+    ----------
+    fit
+        From ``own_field.fit``, ``svc.fit``, ``plateau.fit`` or ``gwr.fit``. GWR has no draws, so
+        its prediction is a normal whose variance is the noise's plus that of the fitted yield.
+
     Returns
     -------
     pandas.DataFrame
@@ -86,9 +94,11 @@ def score(fit: _results.ResponseFit, trial: Trial) -> pd.DataFrame:
         ``predicted``, ``log_density`` (its term of the elpd) and ``pit`` (the predicted chance of
         a lower yield).
     """
-    _results.check_response(fit, "idata", "fitted", takes="own_field.fit, svc.fit or plateau.fit")
+    has_draws = hasattr(fit, "idata")
+    _results.check_response(fit, "fitted", *([] if has_draws else ["covariance", "sigma_e"]))
     check_trial(trial)
-    given, full = fit.trial.data, trial.data
+    given = fit.trial.data
+    full = trial.data
     same = ["x", "y", "rate"]
     shown = given["crop_yield"].notna()
     if not (given[same].equals(full[same]) and given[shown].equals(full[shown])):
@@ -97,8 +107,14 @@ def score(fit: _results.ResponseFit, trial: Trial) -> pd.DataFrame:
     if not hidden.size:
         raise ValueError("No yield was hidden. Fit hold_out(trial, ...), and pass the whole trial.")
 
-    crop_yield, mean = full["crop_yield"].to_numpy()[hidden], fit.fitted().to_numpy()[..., hidden]
-    errors, draws = _results.error_distribution(fit), mean.shape[0] * mean.shape[1]
+    crop_yield = full["crop_yield"].to_numpy()[hidden]
+    mean = fit.fitted().to_numpy()[..., hidden]
+    if has_draws:
+        errors = _results.error_distribution(fit)
+    else:
+        mean = mean[None, None]  # As one chain of one draw.
+        errors = _least_squares_errors(fit, hidden)
+    draws = mean.shape[0] * mean.shape[1]
     scores = {
         "crop_yield": crop_yield,
         "predicted": mean.mean(axis=(0, 1), dtype=float),
@@ -106,3 +122,10 @@ def score(fit: _results.ResponseFit, trial: Trial) -> pd.DataFrame:
         "pit": errors.cdf(crop_yield - mean).mean(axis=(0, 1)),
     }
     return pd.DataFrame(scores, index=hidden)
+
+
+def _least_squares_errors(fit: Any, cells: np.ndarray) -> Any:
+    """The distribution of a new yield about each of these cells' fitted quadratics."""
+    powers = np.vander(fit.trial.data["rate"].to_numpy()[cells], 3, increasing=True)
+    of_curve = np.einsum("ci,cij,cj->c", powers, fit.covariance[cells], powers)
+    return stats.norm(scale=np.sqrt(fit.sigma_e**2 + of_curve))
