@@ -1,11 +1,11 @@
 """Treatment curves over depth, with a CAR field in each layer of soil (Donald et al.).
 
-``_problem.py`` reads a table, ``_layers.py`` holds the linear algebra, and ``_gibbs.py`` samples.
-Lesson 09 writes out the model in PyMC, and the paper's own sampler.
+Read ``model.py`` first: it is the model. ``fit`` samples the same posterior much faster, with the
+Gibbs sampler that ``docs/methods/layered.md`` explains. Lesson 09 writes out the paper's own.
 """
 
 from ofe_teach.layered._fit import Fit, fit
 from ofe_teach.layered._simulate import Simulation, simulate
-from ofe_teach.layered.model import Priors
+from ofe_teach.layered.model import Priors, pymc_model
 
-__all__ = ["Fit", "Priors", "Simulation", "fit", "simulate"]
+__all__ = ["Fit", "Priors", "Simulation", "fit", "pymc_model", "simulate"]

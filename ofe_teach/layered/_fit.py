@@ -46,7 +46,8 @@ class Fit:
         return self.convergence.converged
 
     def __repr__(self) -> str:
-        problem, knots = self._problem, self._problem.knots
+        problem = self._problem
+        knots = problem.knots
         depths, sites = problem.readings.shape
         curves = "a mean for each depth" if knots is None else "straight lines"
         if knots:
@@ -74,7 +75,8 @@ class Fit:
         Either may be a list of treatments, which are averaged with equal weights.
         """
         curve = self.idata["posterior"]["curve"]
-        known, means = curve["treatment"].to_numpy().tolist(), []
+        known = curve["treatment"].to_numpy().tolist()
+        means = []
         for group in (first, second):
             names = list(group) if pd.api.types.is_list_like(group) else [group]
             if not names or any(name not in known for name in names):
@@ -96,7 +98,8 @@ class Fit:
         integrated out, which depends far less on how a layer is split into field and noise. The
         plug-in deviance uses the posterior means of β, the fields, σ, τ and ρ.
         """
-        posterior, problem = self.idata["posterior"], self._problem
+        posterior = self.idata["posterior"]
+        problem = self._problem
         means = posterior.to_dataset().mean(("chain", "draw"))
         sigma = means["sigma"].to_numpy()
         if marginal:
@@ -107,8 +110,8 @@ class Fit:
             at_mean = layers.deviance(factor, squares, sigma**2).item()
             mean = float(self.idata["sample_stats"]["marginal_deviance"].mean())
         else:
-            seen, curves = np.isfinite(problem.readings), posterior["curve"].to_numpy()
-            fields, sigmas = posterior["field"].to_numpy(), posterior["sigma"].to_numpy()
+            seen = np.isfinite(problem.readings)
+            curves, fields, sigmas = (posterior[x].to_numpy() for x in ("curve", "field", "sigma"))
 
             def deviance(curve: np.ndarray, field: np.ndarray, sigma: np.ndarray) -> float:
                 errors = (problem.readings - curve @ problem.dummies.T - field) / sigma[:, None]

@@ -1,10 +1,18 @@
-"""The paper's families of priors, with scales taken from the data because it gives none."""
+"""The model in plain PyMC, and its priors: the one to read and to change.
+
+A reading is its treatment's curve at that depth, plus that layer's CAR field, plus noise. The
+priors are of the paper's families, with scales taken from the data because it gives none.
+"""
 
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 
-from ofe_teach.layered._problem import Problem
+from ofe_teach import covariance
+from ofe_teach.layered._problem import Problem, read
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +56,69 @@ class Priors:
             raise ValueError(f"The prior's beta_mean must be finite; got {self.beta_mean}.")
 
 
+def pymc_model(
+    table: pd.DataFrame,
+    response: str = "water",
+    *,
+    knots: ArrayLike | None = None,
+    car: Literal["proper", "intrinsic"] = "proper",
+    neighbours: Any = None,
+    site: str = "site",
+    depth: str = "depth",
+    treatment: str = "treatment",
+    priors: Priors | None = None,
+) -> Any:
+    """The model of ``layered.fit``, whose arguments these are, as a ``pymc.Model``.
+
+    Its results have the same names as those of ``layered.fit``. Sample it with
+    ``sampling.sample``, on a few layers: NUTS is slow to divide a layer between field and noise.
+    """
+    import pymc as pm  # Slow to import, and `fit` does without it.
+
+    columns = {"response": response, "site": site, "depth": depth, "treatment": treatment}
+    problem = read(table, columns, knots, neighbours, car)
+    priors = priors_for(problem, priors)
+    layer, core = np.nonzero(np.isfinite(problem.readings))
+
+    def sd(name: str, guess: np.ndarray) -> Any:
+        shape = priors.df / 2
+        precision = pm.Gamma(f"{name}_precision", shape, shape * guess**2, dims="depth")
+        return pm.Deterministic(name, precision**-0.5, dims="depth")
+
+    with pm.Model(coords=problem.coords) as model:
+        beta = pm.Normal(
+            "beta", priors.beta_mean[:, None], priors.beta_sd[:, None], dims=("term", "treatment")
+        )
+        curve = pm.Deterministic("curve", problem.basis @ beta, dims=("depth", "treatment"))
+        sigma = sd("sigma", priors.sigma)
+        tau = sd("tau", priors.tau)
+
+        if car == "proper":  # Each layer's unit field has precision D − ρW.
+            rho = pm.Beta("rho", *priors.rho)
+            links = problem.adjacency.toarray()
+            unit = pm.CAR("z", np.zeros(len(links)), links, rho, tau=1, dims=("depth", "site"))
+        else:
+            waves = _intrinsic_waves(problem)
+            unit = pm.Normal("z", shape=(len(problem.readings), len(waves))) @ waves
+        field = pm.Deterministic("field", tau[:, None] * unit, dims=("depth", "site"))
+
+        mean = curve @ problem.dummies.T + field
+        observed = problem.readings[layer, core]
+        pm.Normal("reading", mean[layer, core], sigma[layer], observed=observed)
+    return model
+
+
+def _intrinsic_waves(problem: Problem) -> np.ndarray:
+    """Eigenvectors of D − W, one a row, each times its SD.
+
+    Each separate piece of the graph has a flat one, of eigenvalue 0. Without those, a field sums
+    to zero over every piece.
+    """
+    values, vectors = np.linalg.eigh(covariance.icar_precision(problem.adjacency).toarray())
+    flat = len(np.unique(covariance.pieces(problem.adjacency)))
+    return (vectors[:, flat:] / np.sqrt(values[flat:])).T
+
+
 def priors_for(problem: Problem, priors: Priors | None) -> Priors:
     """The reader's own priors, if they are of this problem's size; or else the scaled ones."""
     if priors is None:
@@ -66,7 +137,8 @@ def priors_for(problem: Problem, priors: Priors | None) -> Priors:
 
 def _scaled(problem: Problem) -> Priors:
     """Wide priors for the curves, and a guess that noise and field are each a third of an SD."""
-    readings, dummies = problem.readings, problem.dummies
+    readings = problem.readings
+    dummies = problem.dummies
     seen = np.isfinite(readings)
     counts = seen @ dummies
     means = np.nan_to_num(readings) @ dummies / np.maximum(counts, 1)

@@ -21,8 +21,10 @@ MEAN_SD = 2.0  # normal, for the mean plateau and for the line's mean height at 
 SLOPE_SD = 2.0  # half-normal: more input does not lower the yield
 FIELD_SD = 1.0  # half-normal: neither field should vary far more than the yields do
 # Gamma. With one yield a cell, a rough field can pass for noise, so zero noise must be ruled out.
-NOISE_SHAPE, NOISE_RATE = 3.0, 6.0
-NU_RATE, NU_LEAST = 0.1, 2.0  # Gamma of shape 2, cut where the errors' variance becomes infinite
+NOISE_SHAPE = 3.0
+NOISE_RATE = 6.0
+NU_RATE = 0.1  # Gamma of shape 2
+NU_LEAST = 2.0  # cut where the errors' variance becomes infinite
 
 
 def pymc_model(
@@ -45,6 +47,7 @@ def pymc_model(
     import pymc as pm  # Slow to import, and `fit` does without it.
 
     problem = Problem(trial, covariance, errors)
+    # Given a name, this adds a field to the model. Its cells' variances average 1.
     unit_field = _exponential(trial) if covariance == "exponential" else _lattice(trial, covariance)
     seen = np.flatnonzero(problem.seen)
 
@@ -70,10 +73,11 @@ def pymc_model(
 def _lattice(trial: Trial, kind: str) -> Any:
     import pymc as pm
 
-    field = Autoregression(trial, kind)
+    field = Autoregression(trial, kind)  # D⁻¹W is its left @ diag(values) @ right.
 
     def unit_field(name: str) -> Any:
-        rho, z = pm.Uniform(f"rho_{name}", 0, 1), pm.Normal(f"z_{name}", dims="cell")
+        rho = pm.Uniform(f"rho_{name}", 0, 1)
+        z = pm.Normal(f"z_{name}", dims="cell")
         if kind == "car":  # covariance (D − ρW)⁻¹
             waves = z / pm.math.sqrt(1 - rho * field.values)
         else:  # (I − ρD⁻¹W)⁻¹ z
@@ -87,7 +91,8 @@ def _exponential(trial: Trial) -> Any:
     import pymc as pm
     import pytensor.tensor as pt
 
-    limits, distance = np.log(length_limits(trial)), squareform(pdist(trial.data[["x", "y"]]))
+    limits = np.log(length_limits(trial))  # half the cells' spacing, and twice the trial's span
+    distance = squareform(pdist(trial.data[["x", "y"]]))
 
     def unit_field(name: str) -> Any:
         log_length = pm.Uniform(f"log_length_{name}", *limits)
@@ -107,8 +112,10 @@ class Problem:
         self.trial = replace(trial)  # Later edits to the caller's table cannot reach the fit.
         self.seen = self.trial.data["crop_yield"].notna().to_numpy()
         crop_yield, rate = observations(self.trial)
-        self.centre, self.spread = crop_yield.mean(), crop_yield.std()
-        self.lowest, self.rate_spread = rate.min(), rate.std()
+        self.centre = crop_yield.mean()
+        self.spread = crop_yield.std()
+        self.lowest = rate.min()
+        self.rate_spread = rate.std()
         self.crop_yield, self.rate = np.zeros((2, len(self.seen)))
         self.crop_yield[self.seen] = (crop_yield - self.centre) / self.spread
         self.rate[self.seen] = (rate - self.lowest) / self.rate_spread
@@ -155,7 +162,8 @@ def expected_minimum(
         raise ValueError("The means and SDs must be finite numbers, and no SD may be negative.")
     if not (abs(rho) <= 1).all():
         raise ValueError("correlation must lie from −1 to 1. Divide a covariance by both SDs.")
-    theta, gap = np.sqrt((s1 - s2) ** 2 + 2 * (1 - rho) * s1 * s2), abs(m2 - m1)
+    theta = np.sqrt((s1 - s2) ** 2 + 2 * (1 - rho) * s1 * s2)
+    gap = abs(m2 - m1)
     # As a shortfall from the lower mean, it stays exact as θ goes to zero.
     d = np.divide(gap, theta, out=np.full(gap.shape, 40.0), where=gap < 40 * theta)
     return np.minimum(m1, m2) - theta * (stats.norm.pdf(d) - d * stats.norm.sf(d))

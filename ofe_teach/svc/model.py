@@ -78,7 +78,8 @@ def make_priors(trial: Trial, kind: Literal["scaled", "paper"] | Priors = "scale
     if isinstance(kind, Priors):
         return kind
     if kind == "scaled":
-        spread, basis = crop_yield.std(), standard_basis(rate)
+        spread = crop_yield.std()
+        basis = standard_basis(rate)
         return Priors(
             b_basis=basis,
             b_mean=np.array([crop_yield.mean(), 0, 0]),
@@ -146,6 +147,7 @@ def pymc_model(
         b_terms = pm.Normal("b_terms", prior.b_mean, prior.b_sd)
         b = pm.Deterministic("b", prior.b_basis @ b_terms, dims="coefficient")
 
+        # The local effects are `factor` times three fields, each of variance 1.
         if spatial:
             sd = pm.HalfNormal.dist(prior.sigma_u)
             packed = pm.LKJCholeskyCov("u_terms", n=3, eta=1, sd_dist=sd, compute_corr=False)
