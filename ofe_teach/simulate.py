@@ -271,7 +271,8 @@ def _track(
     if "headlands" in artefacts:
         for number, out in enumerate(header * np.array([2.5, 1.5, 0.5])):
             for along in -out, length + out:
-                drive(*(along + np.array([0, 1j * width])[:: (-1) ** number]), "headland")
+                start, end = along + np.array([0, 1j * width])[:: (-1) ** number]
+                drive(start, end, "headland")
     sides = np.arange(header / 2, width - header / 2 + 0.1, header)
     for number, side in enumerate(sides):
         way = (-1) ** number

@@ -186,8 +186,8 @@ def _plot_sides(
     fitting = abs(headers / np.rint(headers) - 1) < 0.03
     if wrong.min() > min(0.4, wrong[fitting].min() - 0.2):
         return np.nan, np.nan
-    row, phase = np.nonzero(wrong <= wrong.min() + 0.02)
-    width = np.median(widths[row])
+    rows, phase = np.nonzero(wrong <= wrong.min() + 0.02)
+    width = np.median(widths[rows])
     turn = np.angle(np.exp(2j * np.pi * phases[phase]).sum()) / (2 * np.pi)
     return float(width), float(middle + turn * width)
 
