@@ -13,6 +13,7 @@ from ofe_teach._messages import some
 MAX_CELLS = 30_000  # of a lattice, gaps included
 MAX_SIDE = 1_000
 MAX_ROWS = 50_000  # of a table that `laplace` fits
+FEWER_CELLS = "Use larger cells, or fit one trial.window(...) at a time."
 _MAX_VALUES = 400_000_000  # 1.6 GB in single precision
 
 
@@ -86,6 +87,11 @@ def flat(values: Any, name: str) -> NDArray[np.float64]:
 def check_columns(table: pd.DataFrame, *names: Any, remedy: str = "Choose from") -> None:
     if unknown := [name for name in names if name not in list(table)]:
         raise ValueError(f"There is no column {unknown[0]!r}. {remedy}: {some(table, 30)}.")
+
+
+def at_most(count: int, most: int, things: str, remedy: str) -> None:
+    if count > most:
+        raise ValueError(f"There are {count:,} {things}, and the limit is {most:,}. {remedy}")
 
 
 def check_memory(values: int, remedy: str) -> None:

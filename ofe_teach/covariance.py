@@ -14,7 +14,7 @@ from scipy import linalg, sparse, special
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from ofe_teach._checks import finite, one_of, positive
+from ofe_teach._checks import at_most, finite, one_of, positive
 
 __all__ = ["adjacency", "lattice_neighbours", "pieces", "rho_range"]
 __all__ += ["car_precision", "icar_precision", "sar_precision"]
@@ -218,8 +218,5 @@ def _cholesky(matrix: Any, name: str) -> _Array:
 
 
 def _check_size(cells: int) -> None:
-    if cells > _MAX_DENSE:
-        raise ValueError(
-            f"This needs a dense matrix, whose limit is {_MAX_DENSE:,} cells; got {cells:,}. Use a "
-            "window of the field, or keep to the sparse precision."
-        )
+    remedy = "Use a window of the field, or keep to the sparse precision."
+    at_most(cells, _MAX_DENSE, "cells for a dense matrix", remedy)

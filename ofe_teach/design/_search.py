@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import threadpool_limits
 
-from ofe_teach._checks import flat, positive
+from ofe_teach._checks import at_most, flat, positive
 from ofe_teach._messages import ProgressLine
 from ofe_teach.design._engine.exchange import NEGLIGIBLE, exchange, start
 from ofe_teach.design._information import score
@@ -67,11 +67,8 @@ def optimise(
     (1.48, True)
     """
     given = flat(rates, "rates")
-    if len(given) > _MAX_PLOTS:
-        raise ValueError(
-            f"There are {len(given):,} rates, and the limit is {_MAX_PLOTS:,} plots. Use larger "
-            "plots (design.merge_cells), or lay out the field in parts."
-        )
+    remedy = "Use larger plots (design.merge_cells), or lay out the field in parts."
+    at_most(len(given), _MAX_PLOTS, "plots", remedy)
     effort = positive(effort, "effort")
     with threadpool_limits(1):
         problem = make_problem(given, covariances, noise_variance, join)

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from ofe_teach import covariance
-from ofe_teach._checks import numbers, one_of
+from ofe_teach._checks import at_most, numbers, one_of
 from ofe_teach._messages import some
 
 _MAX_SITES, _MAX_DEPTHS, _MAX_COEFFICIENTS = 2_000, 100, 600
@@ -69,11 +69,8 @@ def read(
     else:
         basis = spline_basis(depths.to_numpy(), bends)
         terms = ["level", "slope", *(f"bend at {knot:.10g}" for knot in bends)]
-    if len(terms) * len(treatments) > _MAX_COEFFICIENTS:
-        raise ValueError(
-            f"{len(treatments)} curves of {len(terms)} terms exceed the limit of "
-            f"{_MAX_COEFFICIENTS} coefficients. Use fewer knots or fewer treatments."
-        )
+    remedy = f"That is {len(treatments)} curves of {len(terms)} terms: use fewer knots or curves."
+    at_most(len(terms) * len(treatments), _MAX_COEFFICIENTS, "coefficients", remedy)
     for name, seen in zip(treatments, (np.isfinite(readings) @ dummies).T > 0, strict=True):
         if seen.sum() < len(terms) or np.linalg.matrix_rank(basis[seen]) < len(terms):
             raise ValueError(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from scipy import stats
 from scipy.spatial.distance import pdist, squareform
 
-from ofe_teach._checks import check_trial, observations, one_of
+from ofe_teach._checks import FEWER_CELLS, at_most, check_trial, observations, one_of
 from ofe_teach.fields import Trial
 from ofe_teach.plateau._engine.spatial import Autoregression, length_limits
 
@@ -25,6 +25,7 @@ NOISE_SHAPE = 3.0
 NOISE_RATE = 6.0
 NU_RATE = 0.1  # Gamma of shape 2
 NU_LEAST = 2.0  # cut where the errors' variance becomes infinite
+_MAX_CELLS = {"car": 2000, "sar": 2000, "exponential": 1000}
 
 
 def pymc_model(
@@ -107,7 +108,8 @@ class Problem:
 
     def __init__(self, trial: Trial, covariance: str, errors: str) -> None:
         check_trial(trial)
-        one_of(covariance, "covariance", ("car", "sar", "exponential"))
+        one_of(covariance, "covariance", _MAX_CELLS)
+        at_most(len(trial.data), _MAX_CELLS[covariance], f"cells for {covariance!r}", FEWER_CELLS)
         one_of(errors, "errors", ("student", "normal"))
         self.trial = replace(trial)  # Later edits to the caller's table cannot reach the fit.
         self.seen = self.trial.data["crop_yield"].notna().to_numpy()

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import laplace
-from ofe_teach._checks import MAX_ROWS, whole
+from ofe_teach._checks import MAX_ROWS, at_most, whole
 from ofe_teach._messages import ProgressLine
 from ofe_teach.regional._impute import filled
 from ofe_teach.regional._panel import KEYS, Panel
@@ -45,8 +45,8 @@ def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1)
     model = model or Model()
     years = panel.data.dropna(subset="crop_yield")["year"].unique().tolist()
     whole(leave_out, f"With {len(years)} years of yields, leave_out", 1, len(years) - 1)
-    if (count := math.comb(len(years), leave_out)) > _MAX_FOLDS:
-        raise ValueError(f"{count:,} folds are over the limit of {_MAX_FOLDS:,}. Leave out fewer.")
+    count = math.comb(len(years), leave_out)
+    at_most(count, _MAX_FOLDS, "folds", "Leave out fewer years.")
 
     data = filled(panel, model).data
     folds = []
@@ -167,12 +167,8 @@ def _known(panel: Panel, year: int, ahead: int, model: Model, end_of_season: boo
     if end_of_season:
         return rows
     seasons = rows if model.weather else rows.head(len(panel.polygons))
-    if len(rows) + len(seasons) > MAX_ROWS:
-        raise ValueError(
-            f"This forecast fits {len(rows):,} past region-years and {len(seasons):,} for the "
-            f"seasons that it tries, and the limit is {MAX_ROWS:,} in all. Use fewer years or "
-            "regions."
-        )
+    parts = f"{len(rows):,} past region-years and {len(seasons):,} for the seasons that it tries"
+    at_most(len(rows) + len(seasons), MAX_ROWS, f"rows ({parts})", "Use fewer years or regions.")
     return pd.concat([rows, seasons.assign(year=year, crop_yield=np.nan)], ignore_index=True)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach._checks import MAX_ROWS, check_columns, numbers
+from ofe_teach._checks import MAX_ROWS, at_most, check_columns, numbers
 from ofe_teach._messages import notify, some
 
 KEYS = ("region", "year", "crop_yield")
@@ -110,11 +110,8 @@ def panel(
             "combine the rows, weighting by area."
         )
     years = rows.index.unique("year").sort_values()
-    if len(years) * len(shapes) > MAX_ROWS:
-        raise ValueError(
-            f"{len(shapes):,} regions × {len(years)} years is over the limit of {MAX_ROWS:,}. "
-            "Cut the map down to the area of interest, or use fewer years."
-        )
+    remedy = "Cut the map down to the area of interest, or use fewer years."
+    at_most(len(years) * len(shapes), MAX_ROWS, "region-years", remedy)
     if (absent := len(shapes) - matched.nunique()) > len(shapes) / 2:
         notify(
             f"{absent:,} of the map's {len(shapes):,} regions are not in the table, and will be "

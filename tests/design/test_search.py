@@ -48,7 +48,7 @@ def test_independent_plots_make_every_layout_alike():
 @pytest.mark.parametrize(
     ("plots", "options", "message"),
     [
-        (1001, {}, "limit is 1,000 plots"),
+        (1001, {}, "1,001 plots, and the limit is 1,000"),
         (8, {"effort": 0}, "effort"),
         (300, {"join": np.arange(2, 200) + 0.5}, "198 different places"),
     ],

@@ -135,7 +135,7 @@ def test_curves_that_pass_through_every_yield_are_refused():
         (altered(x=0.0, y=0.0), "more than one yield"),
         (simulate.svc_trial(12, 12, rates=(0, 100)), "only at 0 and 100"),
         (simulate.svc_trial(12, 12, rates=(0, 100, 100.001)), "close to two values"),
-        (simulate.svc_trial(101, 100), "limit for GWR is 10,000"),
+        (simulate.svc_trial(101, 100), "for GWR, and the limit is 10,000"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

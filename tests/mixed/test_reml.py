@@ -258,7 +258,7 @@ def test_a_bad_formula(formula, message):
         (TABLE.rename(columns={"rep": "gen"}), {}, "share a name"),
         (TABLE[:0], {}, "nothing to fit"),
         (simulated()[:10], {}, "too few for 8 fixed effects and 3"),
-        (pd.concat([TABLE] * 27), {}, "up to 2,500 plots"),
+        (pd.concat([TABLE] * 27), {}, "plots for reml, and the limit is 2,500"),
         (TABLE.to_dict(), {}, "DataFrame"),
     ],
 )

@@ -76,7 +76,7 @@ def test_a_map_far_larger_than_the_table_gives_notice(table, polygons):
         (lambda t: t.astype(object).fillna({"crop_yield": "(D)"}), r"\(D\)"),
         (lambda t: pd.concat([t, t[["rain"]]], axis=1), "called rain"),
         (lambda t: t.head(0), "with rows"),
-        (lambda t: t.sample(2501, replace=True).assign(year=range(2501)), "over the limit"),
+        (lambda t: t.sample(2501, replace=True).assign(year=range(2501)), "the limit is 50,000"),
     ],
 )
 def test_bad_tables_are_refused(table, polygons, spoil, message):

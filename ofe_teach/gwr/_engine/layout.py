@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from ofe_teach._checks import observations
+from ofe_teach._checks import FEWER_CELLS, at_most, observations
 from ofe_teach.fields import Trial
 
 _MAX_CELLS = 10_000  # Every cell weighs every other, so time grows with the square.
@@ -113,11 +113,7 @@ def _round_up(value: float) -> float:
 
 
 def _check(trial: Trial) -> None:
-    if len(trial.data) > _MAX_CELLS:
-        raise ValueError(
-            f"The trial has {len(trial.data):,} cells, and the limit for GWR is {_MAX_CELLS:,}. "
-            "Use larger cells, or fit one trial.window(...) at a time."
-        )
+    at_most(len(trial.data), _MAX_CELLS, "cells for GWR", FEWER_CELLS)
     seen = trial.data.dropna(subset="crop_yield")
     if len(seen) < 10:
         raise ValueError(

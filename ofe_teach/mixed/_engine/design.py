@@ -10,7 +10,7 @@ import pandas as pd
 from formulae.environment import Environment
 from scipy import sparse
 
-from ofe_teach._checks import check_columns
+from ofe_teach._checks import at_most, check_columns
 
 MAX_PLOTS = 2500  # The covariance matrix is dense: time grows with the cube of this.
 
@@ -47,11 +47,8 @@ class Design:
 def build(table: pd.DataFrame, formula: str) -> Design:
     if not isinstance(table, pd.DataFrame):
         raise ValueError("table must be a pandas DataFrame with a row a plot, such as trial.data.")
-    if len(table) > MAX_PLOTS:
-        raise ValueError(
-            f"reml takes up to {MAX_PLOTS:,} plots, not {len(table):,}. Average the cells into "
-            "larger plots, or use svc.fit for a whole field."
-        )
+    remedy = "Average the cells into larger plots, or use svc.fit for a whole field."
+    at_most(len(table), MAX_PLOTS, "plots for reml", remedy)
     if table.columns.has_duplicates:
         raise ValueError("Two columns of the table share a name. Rename or drop one.")
     responses, names = _variables(formula)

@@ -17,7 +17,6 @@ from ofe_teach import covariance
 from ofe_teach._compile import finite
 from ofe_teach.fields import Trial
 
-_MAX_CELLS = {"car": 2000, "sar": 2000, "exponential": 1000}
 _LOGIT_RHO = np.linspace(-4.6, 12, 84)
 _LENGTHS = 40
 
@@ -36,7 +35,6 @@ class Autoregression:
     """CAR or SAR on rook neighbours. One eigendecomposition, of D^-½ W D^-½, serves every ρ."""
 
     def __init__(self, trial: Trial, kind: str) -> None:
-        _check_size(trial, kind)
         self.kind = kind
         self.weights = covariance.adjacency(covariance.lattice_neighbours(*trial.positions))
         covariance.car_precision(self.weights, 0.0)  # refuses an island
@@ -57,7 +55,6 @@ class Autoregression:
 
 def length_limits(trial: Trial) -> tuple[float, float]:
     """The ends of the log-uniform prior: half the cells' spacing, and twice the trial's span."""
-    _check_size(trial, "exponential")
     points = trial.data[["x", "y"]].to_numpy()
     nearest, span = KDTree(points).query(points, k=2)[0][:, 1], pdist(points).max()
     if nearest.min() <= 1e-4 * span:
@@ -108,14 +105,6 @@ def _tabulate_autoregression(field: Autoregression) -> Table:
         entries[k, starts[q.row] + q.col - first[q.row]] = scale * q.data
         log_weight[k] += (cells * np.log(scale) + steps * np.log1p(-rho * field.values).sum()) / 2
     return Table(rhos, log_weight, entries, starts, order)
-
-
-def _check_size(trial: Trial, kind: str) -> None:
-    if len(trial.data) > _MAX_CELLS[kind]:
-        raise ValueError(
-            f"The trial has {len(trial.data):,} cells, and the limit for covariance={kind!r} is "
-            f"{_MAX_CELLS[kind]:,}. Use larger cells, or fit one trial.window(...) at a time."
-        )
 
 
 @finite
