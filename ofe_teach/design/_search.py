@@ -9,8 +9,7 @@ from threadpoolctl import threadpool_limits
 from ofe_teach._checks import at_most, flat, positive
 from ofe_teach._messages import ProgressLine
 from ofe_teach.design._engine.exchange import NEGLIGIBLE, exchange, start
-from ofe_teach.design._information import score
-from ofe_teach.design._problem import Covariances, Problem, make_problem
+from ofe_teach.design._information import Covariances, Problem, make_problem, score
 
 _MAX_PLOTS = 1_000
 _MAX_NUMBERS = 25_000_000  # In the state of the search, which is 4 n² for each case.

@@ -12,8 +12,8 @@ from threadpoolctl import threadpool_limits
 from ofe_teach._checks import check_trial, positive
 from ofe_teach._results import normal_summary, pick
 from ofe_teach.fields import Trial
-from ofe_teach.gwr._engine.layout import POOR_BALANCE, POOR_SHARE, Layout
-from ofe_teach.gwr._engine.regression import NAMES, choose_bandwidth, regress
+from ofe_teach.gwr._engine import regression
+from ofe_teach.gwr._engine.regression import NAMES, POOR_BALANCE, POOR_SHARE, Layout
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -149,5 +149,5 @@ def fit(trial: Trial, bandwidth: float | None = None) -> Fit:
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     layout = Layout(trial)
     with threadpool_limits(1):
-        width = choose_bandwidth(layout) if bandwidth is None else bandwidth
-        return Fit(trial, width, **regress(layout, width))
+        width = regression.choose_bandwidth(layout) if bandwidth is None else bandwidth
+        return Fit(trial, width, **regression.regress(layout, width))

@@ -1,7 +1,6 @@
 """From a fitted model to a rate for every cell, to what that plan is worth, and to a file."""
 
-from ofe_teach.prescription._advantage import advantage
-from ofe_teach.prescription._rates import best_uniform_rate, optimal_rates
+from ofe_teach.prescription._rates import advantage, best_uniform_rate, optimal_rates
 from ofe_teach.prescription._write import write
 
 __all__ = ["advantage", "best_uniform_rate", "optimal_rates", "write"]

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ofe_teach import design, sampling
-from ofe_teach.design import _problem, model, seasons
+from ofe_teach.design import _information, model, seasons
 from ofe_teach.design._engine import exchange
 from ofe_teach.design.seasons import Design
 from tests.helpers.design import INFORMED, LEVELS, SMALL, exponential_fields, grid, live, swapped
@@ -25,7 +25,7 @@ def test_low_rank_updates_agree_with_plain_recomputation(seed, join, varying):
     fields = exponential_fields(rng.uniform(0, 5, (11, 2)))
     fields = [field if k in varying else None for k, field in enumerate(fields)]
     layout = rng.permutation([0, *LEVELS, *rng.choice(LEVELS, 6)])
-    problem = _problem.make_problem(layout, fields, 0.7, join)
+    problem = _information.make_problem(layout, fields, 0.7, join)
     state, pairs = exchange.start(layout, problem), rng.integers(11, size=(25, 2))
     thresholds = rng.choice([-np.inf, np.inf], 25)
     gains = exchange.exchange(state, problem, pairs, thresholds, 25)
@@ -44,7 +44,7 @@ def test_low_rank_updates_agree_with_plain_recomputation(seed, join, varying):
 
 def test_rounding_does_not_build_up_over_thousands_of_swaps():
     rng, fields, layout = np.random.default_rng(1), exponential_fields(grid(6, 10)), LEVELS * 15
-    problem = _problem.make_problem(np.array(layout), fields, 1.0, None)
+    problem = _information.make_problem(np.array(layout), fields, 1.0, None)
     state, pairs = exchange.start(np.array(layout), problem), rng.integers(60, size=(5000, 2))
     gains = exchange.exchange(state, problem, pairs, np.full(5000, -np.inf), 3000)
     before, after = model.criterion(np.array([layout, state.rates]), *problem)

@@ -6,7 +6,7 @@ from scipy import stats
 
 from ofe_teach.design import seasons
 from ofe_teach.design.seasons import Design, Farmer, Setting, _belief
-from ofe_teach.design.seasons._engine import advice, chain
+from ofe_teach.design.seasons._engine import chain
 from tests.helpers.design import INFORMED, SMALL, live
 
 
@@ -51,7 +51,7 @@ def test_the_advice_is_the_best_rate_on_a_grid(slope):
     d = (plateau - line) / 20
     mean = line * stats.norm.cdf(d) + plateau * stats.norm.sf(d) - 20 * stats.norm.pdf(d)
     best = grid[(4.5 * mean.mean(axis=0) - 0.45 * grid).argmax(axis=-1)]
-    assert advice.best_rates(shared, local, Setting()) == pytest.approx(best, abs=0.4)
+    assert chain.best_rates(shared, local, Setting()) == pytest.approx(best, abs=0.4)
 
 
 @pytest.mark.filterwarnings("error")

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ofe_teach._compile import fast
-from ofe_teach.design._problem import Problem
+from ofe_teach.design._information import Problem
 from ofe_teach.design.model import terms, yield_covariance
 
 NEGLIGIBLE = 1e-9  # A swap that changes less, as of two rates on the plateau, is not worth making.

@@ -7,8 +7,7 @@ Money, yields and rates are all per plot. Read ``seasons.model`` first: it state
 
 from ofe_teach.design.seasons._belief import Belief, first_belief, update
 from ofe_teach.design.seasons._designs import Design, random_designs
-from ofe_teach.design.seasons._farms import Farm, draw_farms
-from ofe_teach.design.seasons._setting import Farmer, Setting
+from ofe_teach.design.seasons._farms import Farm, Farmer, Setting, draw_farms
 from ofe_teach.design.seasons._study import Study, average, study
 from ofe_teach.design.seasons.model import pymc_model
 

@@ -13,8 +13,7 @@ from ofe_teach._checks import check_memory, one_of, whole
 from ofe_teach._messages import ConvergenceWarning, notify
 from ofe_teach._results import summary, to_idata
 from ofe_teach.design.seasons._engine import chain
-from ofe_teach.design.seasons._engine.advice import best_rates
-from ofe_teach.design.seasons._setting import Farmer, Setting, plot_rates, require
+from ofe_teach.design.seasons._farms import Farmer, Setting, plot_rates, require
 
 _CHAINS = {"fast": 1, "full": 4}
 _SHARED = ["intercept", "slope", "plateau", "v", "phi"]
@@ -174,7 +173,7 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
 
     def conclude(state: _Draws) -> Belief:
         shared, local = (each.reshape(-1, each.shape[-1]) for each in state)
-        advice = best_rates(shared, local, setting)
+        advice = chain.best_rates(shared, local, setting)
         return Belief(
             setting, belief.farmer, belief.method, belief.seed, rates, yields, advice, state
         )

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from ofe_teach._checks import flat, whole
 from ofe_teach.design._maximin import maximin
-from ofe_teach.design.seasons._farms import Farm
-from ofe_teach.design.seasons._setting import Setting, number, plot_rates, require
+from ofe_teach.design.seasons._farms import Farm, Setting, number, plot_rates, require
 
 
 @dataclass(frozen=True)

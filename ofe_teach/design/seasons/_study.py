@@ -12,8 +12,7 @@ from ofe_teach._checks import one_of, whole
 from ofe_teach._messages import ConvergenceWarning, ProgressLine, notify
 from ofe_teach.design.seasons._belief import first_belief, update
 from ofe_teach.design.seasons._designs import Design, check_fits
-from ofe_teach.design.seasons._farms import Farm
-from ofe_teach.design.seasons._setting import Farmer, number, require
+from ofe_teach.design.seasons._farms import Farm, Farmer, number, require
 
 _RESULTS = ["profit", "realised", "rate_mse", "unconverged"]
 

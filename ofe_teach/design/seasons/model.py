@@ -25,7 +25,7 @@ from typing import Any
 import numpy as np
 
 from ofe_teach.design.seasons._belief import Belief
-from ofe_teach.design.seasons._setting import require
+from ofe_teach.design.seasons._farms import require
 
 __all__ = ["pymc_model"]
 

@@ -12,8 +12,7 @@ from typing import Any
 import numpy as np
 from scipy.special import digamma
 
-from ofe_teach.svc._engine.hyper import b_prior, nu_prior
-from ofe_teach.svc._engine.problem import Problem
+from ofe_teach.svc._engine.problem import Problem, b_prior, nu_prior
 
 
 class IndependentDensity:

@@ -13,17 +13,16 @@ import numpy as np
 
 from ofe_teach import kronecker
 from ofe_teach._compile import fast
-from ofe_teach.svc._engine.hyper import Hyper, b_prior, hyper_prior, unpack
 from ofe_teach.svc._engine.lattice import (
     Axis,
     Lattice,
     ar1_times,
     likelihood,
+    pilot,
     sum_of_logs,
     wave_precision,
 )
-from ofe_teach.svc._engine.pilot import pilot
-from ofe_teach.svc._engine.problem import StandardPriors
+from ofe_teach.svc._engine.problem import Hyper, StandardPriors, b_prior, hyper_prior, unpack
 
 
 def has_strips(lattice: Lattice) -> bool:

@@ -3,17 +3,23 @@
 The state has two parts. ``shared`` holds the intercept, the slope, the mean plateau, and then
 each year's two effects; their priors are independent normals. ``local`` holds each plot's
 departure from the mean plateau, with a CAR prior. A sweep makes a Metropolis step for every
-plot, and a slice step along each of a list of directions in ``shared``.
+plot, and a slice step along each of a list of directions in ``shared``. ``best_rates`` turns the
+draws into advice.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from ofe_teach._compile import fast, inlined
+from ofe_teach.design.seasons._farms import Setting
 
 INTERCEPT, SLOPE, PLATEAU = 0, 1, 2
 YIELD_YEAR, PLATEAU_YEAR = 3, 4  # The first year's effects. Each later year's come two further on.
+# Looking up the normal CDF is ten times quicker than computing it, and is within 0.0006.
+_REACH, _STEPS = 6.0, 4096
+_CDF = ndtr(np.linspace(-_REACH, _REACH, _STEPS + 1))
 
 
 class Records(NamedTuple):
@@ -186,3 +192,36 @@ def run(
             for plot in range(len(local)):
                 kept_local[sweep // thin, plot] = local[plot]
     return kept_shared, kept_local
+
+
+def best_rates(shared: np.ndarray, local: np.ndarray, setting: Setting) -> np.ndarray:
+    """Each plot's most profitable rate over these draws, to within 0.05% of ``max_rate``."""
+    break_even = setting.input_price / setting.crop_price
+    return _bisect(shared, local, float(setting.sigma_v), break_even, float(setting.max_rate))
+
+
+@fast
+def _bisect(
+    shared: np.ndarray, local: np.ndarray, sigma_v: float, break_even: float, max_rate: float
+) -> np.ndarray:
+    # One more unit adds the slope, if next year's plateau turns out to lie above the line. The
+    # minimum of two lines is concave, so that gain falls as the rate rises, whatever the draws.
+    draws, plots = local.shape
+    rates, step = np.full(plots, max_rate / 2), max_rate / 4
+    steps_a_unit = _STEPS / (2 * _REACH * sigma_v)
+    places = np.empty(plots, np.uint32)
+    for _ in range(10):
+        gain = np.zeros(plots)
+        for draw in range(draws):
+            slope, gap = shared[draw, SLOPE], shared[draw, PLATEAU] - shared[draw, INTERCEPT]
+            for plot in range(plots):
+                headroom = gap + local[draw, plot] - slope * rates[plot]
+                place = headroom * steps_a_unit + (_STEPS + 1) / 2
+                place = place if place > 0 else 0.0
+                places[plot] = np.int32(place if place < _STEPS else _STEPS)
+            for plot in range(plots):
+                gain[plot] += slope * _CDF[places[plot]]
+        for plot in range(plots):
+            rates[plot] += step if gain[plot] > break_even * draws else -step
+        step /= 2
+    return rates
