@@ -100,7 +100,7 @@ def _search(given: np.ndarray, problem: Problem, effort: float, rng: np.random.G
             # Metropolis's rule: take every gain, and a loss with chance exp(-loss / temperature).
             temperature = typical_loss * np.linspace(bounds[stage], bounds[stage + 1], size)
             thresholds = -temperature * rng.exponential(size=size)
-            exchange(state, problem, rng.choice(pairs, size), thresholds, most_swaps)
+            exchange(state, rng.choice(pairs, size), thresholds, most_swaps)
             rates = state.rates
             done = (run * stages + stage + 1) / (runs * stages + 1)
             progress.show(f"Searching layouts of {plots} plots: {done:.0%}")
@@ -118,7 +118,7 @@ def _climb(
     best = Layout(rates.copy(), float(score(rates, problem)))
     while True:
         state = start(best.rates, problem)
-        gains = exchange(state, problem, rng.permutation(pairs), np.zeros(len(pairs)), len(pairs))
+        gains = exchange(state, rng.permutation(pairs), np.zeros(len(pairs)), len(pairs))
         # The plain formula has the last word, so rounding in the updates can never mislead.
         reached = float(score(state.rates, problem))
         if not reached > best.log_det:

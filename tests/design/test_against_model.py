@@ -28,7 +28,7 @@ def test_low_rank_updates_agree_with_plain_recomputation(seed, join, varying):
     problem = _information.make_problem(layout, fields, 0.7, join)
     state, pairs = exchange.start(layout, problem), rng.integers(11, size=(25, 2))
     thresholds = rng.choice([-np.inf, np.inf], 25)
-    gains = exchange.exchange(state, problem, pairs, thresholds, 25)
+    gains = exchange.exchange(state, pairs, thresholds, 25)
 
     for (i, j), threshold, gain in zip(pairs, thresholds, gains, strict=True):
         before, after = model.criterion(np.array([layout, swapped(layout, i, j)]), *problem)
@@ -46,7 +46,7 @@ def test_rounding_does_not_build_up_over_thousands_of_swaps():
     rng, fields, layout = np.random.default_rng(1), exponential_fields(grid(6, 10)), LEVELS * 15
     problem = _information.make_problem(np.array(layout), fields, 1.0, None)
     state, pairs = exchange.start(np.array(layout), problem), rng.integers(60, size=(5000, 2))
-    gains = exchange.exchange(state, problem, pairs, np.full(5000, -np.inf), 3000)
+    gains = exchange.exchange(state, pairs, np.full(5000, -np.inf), 3000)
     before, after = model.criterion(np.array([layout, state.rates]), *problem)
     assert np.isfinite(gains).sum() == 3000
     assert np.nansum(gains) == pytest.approx(after - before, abs=1e-7)

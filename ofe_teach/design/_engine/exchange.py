@@ -21,12 +21,16 @@ from ofe_teach.design._information import Problem
 from ofe_teach.design.model import terms, yield_covariance
 
 NEGLIGIBLE = 1e-9  # A swap that changes less, as of two rates on the plateau, is not worth making.
+_Case = tuple[np.ndarray, ...]  # One case's terms, solved and solved_terms; and the covariances.
 
 
 class State(NamedTuple):
-    """What a search keeps up to date. Each array but ``rates`` has the case as its first axis."""
+    """The problem, and what a search keeps up to date. From ``weights`` on, axis 0 is the case."""
 
+    covariances: np.ndarray
+    noise_variance: float
     rates: np.ndarray
+    weights: np.ndarray
     terms: np.ndarray  # Xᵀ
     solved: np.ndarray  # Ψ D P for each coefficient, and then P itself; D is a column of X
     solved_terms: np.ndarray  # each of those, times X
@@ -46,35 +50,18 @@ def start(rates: NDArray[np.float64], problem: Problem) -> State:
         )
         solved_terms = solved @ design_matrix
         cases.append((design_matrix.T, solved, solved_terms, design_matrix.T @ solved_terms[3]))
-    return State(rates.copy(), *(np.array(part, order="C") for part in zip(*cases, strict=True)))
+    parts = [np.array(part, order="C") for part in zip(*cases, strict=True)]
+    return State(problem.covariances, problem.noise_variance, rates.copy(), problem.weights, *parts)
 
 
-def exchange(
-    state: State, problem: Problem, pairs: np.ndarray, thresholds: np.ndarray, most_swaps: int
-) -> NDArray[np.float64]:
+@fast
+def exchange(state: State, pairs: np.ndarray, thresholds: np.ndarray, most_swaps: int) -> NDArray:
     """Try each pair in turn, and swap it if the criterion gains more than its threshold.
 
     Changes ``state`` in place and returns the gains. These are NaN where the two rates were equal,
     and for the pairs that were left once ``most_swaps`` had been made.
     """
-    fixed = problem.covariances, problem.noise_variance, problem.weights
-    return _exchange(*state, *fixed, pairs, thresholds, most_swaps)
-
-
-@fast
-def _exchange(
-    rates: np.ndarray,
-    terms: np.ndarray,
-    solved: np.ndarray,
-    solved_terms: np.ndarray,
-    information: np.ndarray,
-    covariances: np.ndarray,
-    noise_variance: float,
-    weights: np.ndarray,
-    pairs: np.ndarray,
-    thresholds: np.ndarray,
-    most_swaps: int,
-) -> np.ndarray:
+    covariances, noise_variance, rates, weights, terms, solved, solved_terms, information = state
     cases = len(weights)
     gains, small = np.full(len(pairs), np.nan), np.empty((cases, 7, 7))
     columns = np.empty((cases, 4, len(rates)))
@@ -84,14 +71,16 @@ def _exchange(
             continue
         gain = 0.0
         for c in range(cases):
-            _border(i, j, terms[c], solved[c], solved_terms[c], covariances, small[c], columns[c])
+            case = terms[c], solved[c], solved_terms[c], covariances
+            _border(i, j, case, small[c], columns[c])
             gain += weights[c] * _eliminate(small[c], information[c], noise_variance)
         gains[step] = gain
         if gain > thresholds[step] and abs(gain) > NEGLIGIBLE:
             most_swaps -= 1
             rates[i], rates[j] = rates[j], rates[i]
             for c in range(cases):
-                _swap(i, j, terms[c], solved[c], solved_terms[c], covariances, small[c], columns[c])
+                case = terms[c], solved[c], solved_terms[c], covariances
+                _swap(i, j, case, small[c], columns[c])
                 for k in range(3):
                     for m in range(3):
                         information[c, k, m] = _dot(terms[c, k], solved_terms[c, 3, :, m])
@@ -107,17 +96,9 @@ def _dot(first: np.ndarray, second: np.ndarray) -> float:
 
 
 @fast
-def _border(
-    i: int,
-    j: int,
-    terms: np.ndarray,
-    solved: np.ndarray,
-    solved_terms: np.ndarray,
-    covariances: np.ndarray,
-    small: np.ndarray,
-    columns: np.ndarray,
-) -> None:
+def _border(i: int, j: int, case: _Case, small: np.ndarray, columns: np.ndarray) -> None:
     """Fill the first four rows of ``small`` (upper triangle), and P F's last two ``columns``."""
+    terms, solved, solved_terms, covariances = case
     a0, a1, a2 = terms[0, j], terms[1, j], terms[2, j]  # Plot i takes the terms of plot j,
     b0, b1, b2 = terms[0, i], terms[1, i], terms[2, i]  # and j takes those of i.
     ii = ij = jj = 0.0
@@ -170,17 +151,9 @@ def _eliminate(small: np.ndarray, information: np.ndarray, noise_variance: float
 
 
 @fast
-def _swap(
-    i: int,
-    j: int,
-    terms: np.ndarray,
-    solved: np.ndarray,
-    solved_terms: np.ndarray,
-    covariances: np.ndarray,
-    small: np.ndarray,
-    columns: np.ndarray,
-) -> None:
+def _swap(i: int, j: int, case: _Case, small: np.ndarray, columns: np.ndarray) -> None:
     """Make the swap that ``_eliminate`` has just scored: P loses y yᵀ / pivot, for four y."""
+    terms, solved, solved_terms, covariances = case
     plots = terms.shape[1]
     for m in range(plots):
         columns[0, m], columns[1, m] = solved[3, i, m], solved[3, j, m]
