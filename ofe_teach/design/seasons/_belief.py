@@ -1,6 +1,6 @@
 """What the farmer believes, and how one more harvest changes it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ofe_teach import sampling
-from ofe_teach._checks import check_memory, one_of, whole
+from ofe_teach._checks import check_memory, numbers, one_of, whole
 from ofe_teach._messages import ConvergenceWarning, notify
 from ofe_teach._results import summary, to_idata
 from ofe_teach.design.seasons._engine import chain
@@ -74,12 +74,7 @@ class Belief:
 
     def summary(self) -> pd.DataFrame:
         """The line, the mean plateau and each year's effects, with 95% credible intervals."""
-        posterior = self.idata["posterior"]
-        rows = {name: posterior[name].to_numpy() for name in ("intercept", "slope", "plateau")}
-        for name in ("v", "phi"):
-            for year in posterior["year"].to_numpy():
-                rows[f"{name}[{year}]"] = posterior[name].sel(year=year).to_numpy()
-        return summary(rows)
+        return summary(self.idata["posterior"].dataset[_SHARED])
 
     def fitted(self) -> xr.DataArray:
         """Draws of the mean yield at the recorded rates, as (chain, draw, year, plot)."""
@@ -174,9 +169,7 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
     def conclude(state: _Draws) -> Belief:
         shared, local = (each.reshape(-1, each.shape[-1]) for each in state)
         advice = chain.best_rates(shared, local, setting)
-        return Belief(
-            setting, belief.farmer, belief.method, belief.seed, rates, yields, advice, state
-        )
+        return replace(belief, rates=rates, yields=yields, advice=advice, _draws=state)
 
     state = _starting_points(belief, rates[-1], yields[-1], rng)
     if belief.method == "fast":
@@ -214,17 +207,14 @@ def _line_is_lost(state: _Draws) -> bool:
 
 
 def _plot_yields(yields: ArrayLike, setting: Setting) -> np.ndarray:
-    try:
-        values = np.ma.filled(np.ma.asarray(yields, dtype=float), np.nan)
-    except (TypeError, ValueError):
-        raise ValueError("yields must be numbers, with NaN where one is missing.") from None
-    if values.shape != (setting.size,):
+    if np.shape(yields) != (setting.size,):
         raise ValueError(
             f"yields must be a flat list of one for each of the {setting.size} plots, not shape "
-            f"{values.shape}."
+            f"{np.shape(yields)}."
         )
-    if np.isinf(values).any() or np.isnan(values).all():
-        raise ValueError("yields must be finite, or NaN where missing, and not all missing.")
+    values = numbers(yields, "yields", gaps=True)
+    if np.isnan(values).all():
+        raise ValueError("yields may be NaN where missing, but not all missing.")
     return values
 
 

@@ -1,8 +1,9 @@
 """Every design on every farm, and the Monte Carlo error of what comes out."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -114,8 +115,8 @@ def study(
             "With Dask, pass client.get_executor()."
         )
 
-    tasks = [(design, farms, farmer, method) for design in named.values()]
-    values = np.moveaxis(_gather(tasks, executor), -1, 0)
+    work = partial(_run_design, farms=farms, farmer=farmer, method=method)
+    values = np.moveaxis(_gather(work, list(named.values()), executor), -1, 0)
     results = xr.Dataset(
         {name: (("design", "farm", "year"), v) for name, v in zip(_RESULTS, values, strict=True)},
         {
@@ -186,17 +187,13 @@ def _named(designs: Iterable[Design] | Mapping[str, Design]) -> dict[str, Design
     return dict(zip(names, items, strict=True))
 
 
-def _gather(tasks: list[tuple], executor: Executor | None) -> np.ndarray:
+def _gather(work: Callable, designs: list[Design], executor: Executor | None) -> np.ndarray:
+    """After an error or Ctrl-C, an executor's ``map`` leaves no work queued."""
     progress, done = ProgressLine(), []
     progress.show("Getting ready. The first study on a computer takes half a minute longer…")
-    futures = [] if executor is None else [executor.submit(_run_design, *task) for task in tasks]
-    try:
-        for k, task in enumerate(tasks):
-            done.append(futures[k].result() if futures else _run_design(*task))
-            progress.show(f"Simulated {k + 1} of {len(tasks)} designs.", last=k + 1 == len(tasks))
-    finally:  # After an error or Ctrl-C, leave no work queued.
-        for future in futures[len(done) :]:
-            future.cancel()
+    for k, result in enumerate((executor.map if executor else map)(work, designs), 1):
+        done.append(result)
+        progress.show(f"Simulated {k} of {len(designs)} designs.", last=k == len(designs))
     return np.array(done)
 
 
