@@ -94,12 +94,12 @@ def at_most(count: int, most: int, things: str, remedy: str) -> None:
         raise ValueError(f"There are {count:,} {things}, and the limit is {most:,}. {remedy}")
 
 
-def check_memory(values: int, remedy: str) -> None:
-    """Refuse a result that would hold too many numbers."""
-    if values > _MAX_VALUES:
+def check_memory(values: int, remedy: str, most: int = _MAX_VALUES) -> None:
+    """Refuse a result that would hold too many numbers, of four bytes each."""
+    if values > most:
         raise ValueError(
             f"The result would take {4e-9 * values:.1f} GB, and the limit is "
-            f"{4e-9 * _MAX_VALUES:.1f} GB. {remedy}"
+            f"{4e-9 * most:g} GB. {remedy}"
         )
 
 

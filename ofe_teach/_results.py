@@ -14,7 +14,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy import special, stats
 
-from ofe_teach._checks import check_memory
+from ofe_teach._checks import check_memory, finite, flat
 
 COLUMNS = ["mean", "sd", "lower", "median", "upper"]  # `lower` to `upper` holds 95%.
 QUANTILES = (0.025, 0.5, 0.975)
@@ -109,9 +109,10 @@ def _label(value: object) -> str:
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
-def normal_summary(estimate: pd.Series, se: ArrayLike) -> pd.DataFrame:
-    """The same columns from estimates and their standard errors, with confidence intervals."""
-    errors = np.asarray(se, dtype=float)
+def normal_summary(estimate: pd.Series, se: ArrayLike, alone: Mapping[str, float]) -> pd.DataFrame:
+    """The same columns from estimates and their standard errors; then estimates ``alone``."""
+    estimate = pd.concat([estimate, pd.Series(alone)])
+    errors = np.append(se, np.full(len(alone), np.nan))
     quantiles = [estimate + special.ndtri(q) * errors if q != 0.5 else estimate for q in QUANTILES]
     columns = dict(zip(COLUMNS, [estimate, errors, *quantiles], strict=True))
     return pd.DataFrame(columns).rename_axis("parameter")
@@ -119,12 +120,7 @@ def normal_summary(estimate: pd.Series, se: ArrayLike) -> pd.DataFrame:
 
 def pick(rates: ArrayLike, cells: ArrayLike | None, count: int) -> tuple[np.ndarray, np.ndarray]:
     """Check the arguments of ``expected_yield``. Returns the rates, and the cells' positions."""
-    try:
-        levels = np.atleast_1d(np.asarray(rates, dtype=float))
-    except (TypeError, ValueError):
-        levels = np.array([])
-    if levels.ndim != 1 or not levels.size or not np.isfinite(levels).all():
-        raise ValueError("rates must be one finite number or a flat list of them.")
+    levels = flat(np.atleast_1d(finite(rates, "rates")), "rates")
     picked = np.arange(count)
     if cells is not None:
         try:

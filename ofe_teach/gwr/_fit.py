@@ -70,11 +70,9 @@ class Fit:
         ``sd`` is the standard error of that mean, not the spread of the cells, and it rests on the
         same assumptions as the others. ``sigma_e`` and the rest have an estimate alone.
         """
-        means = self.coefficients.mean()
         se = self.sigma_e * Layout(self.trial).errors_of_means(self.bandwidth)
         names = ["sigma_e", "bandwidth", "effective_parameters"]
-        figures = pd.Series({name: getattr(self, name) for name in names})
-        return pd.concat([normal_summary(means, se), normal_summary(figures, [np.nan] * 3)])
+        return normal_summary(self.coefficients.mean(), se, {n: getattr(self, n) for n in names})
 
     def fitted(self) -> xr.DataArray:
         """Each cell's fitted yield at the rate that it got, as (cell,). NaN if it has no rate."""

@@ -10,12 +10,13 @@ from numpy.typing import ArrayLike
 
 from ofe_teach import _results, sampling
 from ofe_teach._chains import Run
+from ofe_teach._checks import check_memory
 from ofe_teach.layered import _problem
 from ofe_teach.layered._engine import gibbs
 from ofe_teach.layered._engine.layers import Layers
 from ofe_teach.layered.model import Priors, priors_for
 
-_MAX_BYTES = 1e9
+_MAX_VALUES = 250_000_000  # 1 GB in single precision
 _DIMS = {
     "beta": ["term", "treatment"],
     "curve": ["depth", "treatment"],
@@ -202,10 +203,7 @@ def fit(
 
 def _check_memory(layers: Layers, draws: int, chains: int) -> None:
     depths, (sites, treatments) = len(layers.count), layers.dummies.shape
-    stored = draws * (4 * sites + 16 * treatments)
-    working = 24 * sites * (layers.links.shape[1] + treatments + len(layers.pieces))
-    if (size := chains * depths * (stored + working)) > _MAX_BYTES:
-        raise ValueError(
-            f"This fit would take {size / 1e9:.1f} GB, and the limit is {_MAX_BYTES / 1e9:.0f} GB. "
-            "Use fewer draws, depths or sites, or fewer neighbours for each site."
-        )
+    stored = draws * (sites + 4 * treatments)
+    working = 6 * sites * (layers.links.shape[1] + treatments + len(layers.pieces))
+    remedy = "Use fewer draws, depths or sites, or fewer neighbours for each site."
+    check_memory(chains * depths * (stored + working), remedy, _MAX_VALUES)

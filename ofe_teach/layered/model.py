@@ -12,6 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ofe_teach import covariance
+from ofe_teach._checks import finite
 from ofe_teach.layered._problem import Problem, read
 
 
@@ -45,15 +46,13 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name in ("beta_mean", "beta_sd", "sigma", "tau"):
-            object.__setattr__(self, name, np.array(getattr(self, name), dtype=float))
+            object.__setattr__(self, name, finite(getattr(self, name), f"The prior's {name}"))
         if np.shape(self.rho) != (2,):
             raise ValueError("The prior's rho is a Beta's two parameters, such as (1, 1).")
         for name in ("beta_sd", "sigma", "tau", "df", "rho"):
             values = np.asarray(getattr(self, name), dtype=float)
             if not (np.isfinite(values) & (values > 0)).all():
                 raise ValueError(f"The prior's {name} must be positive and finite; got {values}.")
-        if not np.isfinite(self.beta_mean).all():
-            raise ValueError(f"The prior's beta_mean must be finite; got {self.beta_mean}.")
 
 
 def pymc_model(

@@ -80,9 +80,7 @@ class Fit:
         ``mean`` and ``median`` are the estimate, and ``sd`` its standard error. The variances and
         correlations have an estimate alone.
         """
-        parameters = pd.Series(self._parameters())
-        fixed = normal_summary(self.fixed["estimate"], self.fixed["se"])
-        return pd.concat([fixed, normal_summary(parameters, np.full(len(parameters), np.nan))])
+        return normal_summary(self.fixed["estimate"], self.fixed["se"], self._parameters())
 
     def fitted(self) -> xr.DataArray:
         """``predicted`` in the shape of other fits, as (row,). These are estimates, not draws."""

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ofe_teach import _results, sampling
 from ofe_teach._chains import Run
-from ofe_teach._checks import MAX_CELLS, MAX_SIDE, check_memory, one_of
+from ofe_teach._checks import FEWER_CELLS, MAX_CELLS, MAX_SIDE, check_memory, one_of
 from ofe_teach.fields import Trial
 from ofe_teach.svc._engine import nuts
 from ofe_teach.svc._engine.problem import Problem
@@ -155,8 +155,8 @@ def _check_lattice(rows: int, cols: int) -> None:
     if rows * cols > MAX_CELLS or max(rows, cols) > MAX_SIDE:
         raise ValueError(
             f"The lattice spans {rows:,} × {cols:,} cells, gaps included. The limit is "
-            f"{MAX_CELLS:,} cells and {MAX_SIDE:,} a side. Use larger cells, or fit one "
-            "trial.window(...) at a time; row and col should count cells, not metres."
+            f"{MAX_CELLS:,} cells and {MAX_SIDE:,} a side. {FEWER_CELLS} "
+            "row and col should count cells, not metres."
         )
     if min(rows, cols) < 2:
         raise ValueError(

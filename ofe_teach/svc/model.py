@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ofe_teach._checks import observations, one_of
+from ofe_teach._checks import finite, observations, one_of
 from ofe_teach._messages import notify
 from ofe_teach.fields import Trial
 
@@ -48,9 +48,9 @@ class Priors:
 
     def __post_init__(self) -> None:
         for name in ("b_basis", "b_mean", "b_sd", "u_basis", "sigma_u"):
-            value = np.array(getattr(self, name), dtype=float)
+            value = finite(getattr(self, name), name)
             shape = (3, 3) if name.endswith("basis") else (3,)
-            if value.shape != shape or not np.isfinite(value).all():
+            if value.shape != shape:
                 raise ValueError(f"{name} must be finite numbers of shape {shape}.")
             if value.ndim == 2 and np.linalg.det(value) == 0:
                 raise ValueError(f"The columns of {name} must be three independent terms.")
