@@ -115,7 +115,7 @@ def monitor_trial(
 
     The monitor blends each yield with the two before it, reads low in the first 8 m of a pass, and
     has GPS errors of 0.15 m. The true curve at each point is in ``beta0``, ``beta1`` and ``beta2``,
-    and ``fault`` names what was done to the point, if anything.
+    and ``fault`` names what was done to the point, if anything: ``"ramp"`` in those first 8 m.
 
     Parameters
     ----------
@@ -165,6 +165,7 @@ def monitor_trial(
     position = 500_000 + 4_500_000j + place * np.exp(1j * np.radians(90 - bearing))
     position += rng.normal(0, 0.15, (count, 2)) @ [1, 1j]
     points, fault = _with_glitches(position, crop_yield, rate, faults, rng)
+    fault[(fault == "") & (filling < 1)] = "ramp"
     truth = {"beta0": beta0, "beta1": beta1, "beta2": beta2, "fault": fault}
     return Trial(
         pd.DataFrame(points | truth),

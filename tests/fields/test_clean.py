@@ -40,11 +40,12 @@ def passes(rate):
         ("repeat", {"repeated position"}, 0.95),
         ("rate spike", {"rate spike"}, 0.85),
         ("wild yield", {"global outlier", "local outlier"}, 0.9),
+        ("ramp", {"start or end of pass"}, 0.7),
         ("", {"kept"}, 0.98),
     ],
 )
 def test_each_fault_is_caught_by_its_rule(raw, fault, rules, share):
-    found = reasons(raw, fields.clean(raw, edge=0, boundary=0, skip="start or end of pass"))
+    found = reasons(raw, fields.clean(raw, edge=0, boundary=0))
     assert found[raw.data["fault"] == fault].isin(rules).mean() >= share
 
 
