@@ -101,7 +101,9 @@ def clean(
         edge = edge or 0
         boundary = boundary or 0
     # Readings that happen to line up are much closer along a pass than across, unlike cells.
-    cells = "row" in trial.data or (pattern and gridded and pattern.spacing < 1.8 * pattern.step)
+    logged = "time" in trial.data or "heading" in trial.data
+    square = pattern and gridded and pattern.spacing < 1.8 * pattern.step
+    cells = "row" in trial.data or (square and not logged)
     passes = None if cells else job.find_passes()
 
     if passes and DELAY not in skip:
@@ -133,7 +135,9 @@ def clean(
             position[live], crop_yield[live], job.level[live], outlier_sd
         ),
     )
-    tidy = job.result()
+    if not cells:
+        job.check_one_harvest(passes)
+    tidy = job.result(passes)
     for sentence in tidy.doubts[len(trial.doubts) :] + tidy.confounded[len(trial.confounded) :]:
         notify(sentence, UserWarning)
     return tidy
@@ -156,6 +160,7 @@ class _Cleaning:
         self.live = ~np.isnan(self.crop_yield)
         self.notes: list[str] = []
         self.doubts: list[str] = []
+        self.named: set[str] = set()  # treatments whose losses a doubt has told
 
     def apply(self, rule: str, broken: Callable[[], np.ndarray]) -> None:
         if rule in self.skip:
@@ -177,6 +182,7 @@ class _Cleaning:
                 f"{some(f'{name} ({share:.0%})' for name, share in lost.items())}, so less is "
                 "known about that ground than its area suggests."
             )
+            self.named.update(lost.index)
         self.reason[np.flatnonzero(self.live)[found]] = rule
         self.live[self.live] = ~found
 
@@ -192,7 +198,11 @@ class _Cleaning:
     def find_passes(self) -> Passes | None:
         passes = find_passes(self.trial.data)
         if passes is None:
-            self.notes.append("No passes could be traced, so the rules for them were left out.")
+            # A few points are plots or samples, but many came from a combine.
+            (self.doubts if len(self.position) >= 200 else self.notes).append(
+                "No passes could be traced, so any headlands, pass ends and overlaps are still in "
+                "the data. An export with each point's time would show them."
+            )
         else:
             self.notes.append(
                 f"Passes are {passes.spacing:.1f} m apart, and the header is taken to be "
@@ -229,12 +239,21 @@ class _Cleaning:
 
     def covered_twice(self, passes: Passes) -> np.ndarray:
         crop_yield = self.readings(passes, self.crop_yield)
-        if _machinery.interleaved(crop_yield):
-            self.doubts.append(
-                "The ground seems to have been covered twice: high and low yields alternate along "
-                "the passes. If the file holds two harvests, read one at a time."
-            )
         return _machinery.covered_twice(passes, crop_yield)[passes.reading[self.live]]
+
+    def check_one_harvest(self, passes: Passes | None) -> None:
+        """Look for a second cut that lies between the passes of the first, or mixed with them."""
+        values = (each[self.live] for each in (self.position, self.crop_yield, self.level))
+        if passes and passes.width > 1.6 * passes.spacing:
+            sign = f"a {passes.width:.1f} m header cut passes {passes.spacing:.1f} m apart"
+        elif not self.trial.covariates and _rules.two_levels(*values):
+            sign = "high and low yields lie side by side all over it, at one rate"
+        else:
+            return
+        self.doubts.append(
+            f"The ground may have been covered twice: {sign}. If the file holds two harvests, "
+            "read one at a time. If not, check the monitors' settings and calibration."
+        )
 
     def ramps(self, passes: Passes) -> np.ndarray:
         values = self.readings(passes, self.crop_yield), self.readings(passes, self.level)
@@ -250,7 +269,7 @@ class _Cleaning:
 
     def straddling(self, passes: Passes, sound_rate: np.ndarray) -> np.ndarray:
         if self.trial.applied is not None:
-            found = _machinery.straddling_on_map(passes, self.trial.applied)
+            found = _machinery.straddling_on_map(passes, self.trial.data, self.trial.applied)
         else:
             level = passes.mean(np.where(sound_rate, self.level, np.nan))
             found, width = _machinery.straddling(passes, level)
@@ -301,22 +320,34 @@ class _Cleaning:
         distance = _rules.distance_to_jump(self.position[sound_rate], self.level[sound_rate], width)
         return distance[self.live[sound_rate]] < width
 
-    def result(self) -> Trial:
-        trial = replace(self.trial, data=self.trial.data.assign(crop_yield=self.crop_yield))
+    def check_what_is_left(self) -> None:
+        left = pd.Series(self.reason == "").groupby(self.treatment, observed=True).mean()[self.main]
+        if len(gone := left.index[left == 0]):
+            self.doubts.append(f"No point is left at {some(gone)}, so nothing is known there.")
+        if len(few := left.index[(left < 0.25) & ~left.index.isin([*gone, *self.named])]):
+            self.doubts.append(f"Together the rules took over 75% of the points at {some(few)}.")
+
+    def result(self, passes: Passes | None) -> Trial:
+        self.check_what_is_left()
+        data = self.trial.data.assign(crop_yield=self.crop_yield)
+        if passes and passes.in_sections and "heading" not in data:
+            # Once some of a header's points are gone, nothing else shows the lattice its way.
+            data["heading"] = (90 - np.angle(passes.direction, deg=True))[passes.reading] % 360
+        trial = replace(self.trial, data=data)
         kept = self.reason == ""
-        covariates, confounded = circumstances(trial.data[self.live], trial.covariates)
+        covariates, confounded, uneven = circumstances(data[self.live], trial.covariates)
         # A machine's number is a label, not an amount.
         labels = {name: "str" for name in covariates if name not in trial.covariates}
         return replace(
             trial,
-            data=trial.data[kept].astype(labels),
+            data=data[kept].astype(labels),
             dropped=with_dropped(trial, self.reason),
             notes=(
                 *trial.notes,
                 *self.notes,
                 f"Cleaning kept {kept.sum():,} of {len(kept):,} points.",
             ),
-            doubts=tuple(dict.fromkeys([*trial.doubts, *self.doubts])),
+            doubts=tuple(dict.fromkeys([*trial.doubts, *self.doubts, *uneven])),
             confounded=tuple(dict.fromkeys([*trial.confounded, *confounded])),
             covariates=tuple(covariates),
         )

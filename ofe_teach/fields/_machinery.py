@@ -2,11 +2,11 @@
 
 import numpy as np
 import pandas as pd
-import shapely
+from scipy import ndimage
 
 from ofe_teach.fields._passes import Passes
-from ofe_teach.fields._pattern import BATCH, pairs, some, tree_of
-from ofe_teach.fields._treatments import rate_levels
+from ofe_teach.fields._pattern import BATCH, pairs, positions, some, tree_of
+from ofe_teach.fields._treatments import levels
 
 HEADLAND_PASSES = 5  # at most
 _HALF_HEADER = 0.44  # of its width. The last few percent are within the error of a position.
@@ -20,13 +20,14 @@ def flow_delay(passes: Passes, crop_yield: np.ndarray, level: np.ndarray) -> int
 
     A delay moves each pass's pattern forwards, so passes driven opposite ways disagree by twice it.
     """
-    reach = int(_LONGEST_DELAY / passes.step)
+    longest = min(_LONGEST_DELAY, np.median(np.add(*passes.from_ends)) / 4)
+    reach = int(longest / passes.step)
     own = np.arange(len(level))
-    inner = np.minimum(own - passes.first, passes.last - own) >= 1.5 * reach
+    inner = np.minimum(own - passes.first, passes.last - own) >= 1.3 * reach
     one = some(np.flatnonzero(inner), 20_000)
     other = passes.beside(one, np.where(one % 2, 1, -1))
     both = np.array([one, other])[:, inner[other] & (one != other)]
-    if not passes.directed or both.shape[1] < 100:
+    if not passes.directed or both.shape[1] < 50:
         return 0
     usual = _usual(crop_yield, level)[both]
     crop_yield = pd.Series(crop_yield).rolling(5, center=True, min_periods=1).median().to_numpy()
@@ -36,7 +37,8 @@ def flow_delay(passes: Passes, crop_yield: np.ndarray, level: np.ndarray) -> int
     gaps = np.fmin(gaps, limit)  # A wild or missing yield counts as a large gap, and no more.
     best = gaps.mean(axis=1).argmin()
     gain = pd.Series(gaps[reach] - gaps[best]).groupby(passes.number[both[0]]).sum()
-    clear = gain.mean() > 4 * gain.sem() and gain.sum() > 0.02 * gaps[reach].sum()
+    by_chance = max(0.02, 5 / np.sqrt(both.shape[1]))  # The best of many lags gains this share.
+    clear = gain.mean() > 4 * gain.sem() and gain.sum() > by_chance * gaps[reach].sum()
     # A lag of one reading is only the blur of any monitor.
     return int(lags[best]) if clear and 1 < abs(lags[best]) < reach else 0
 
@@ -101,33 +103,25 @@ def covered_twice(passes: Passes, crop_yield: np.ndarray) -> np.ndarray:
         under = (abs(offset.imag) < reach) & (abs(offset.real) < 0.6 * every * passes.step)
         earlier = (passes.number[other] != passes.number[own]) & (moment[other] < moment[own])
         found[own[:, 0]] = (under & earlier).any(axis=1)
-    return found
+    # One or two such readings are an error in position.
+    return ndimage.binary_opening(found, np.ones(3))
 
 
-def interleaved(crop_yield: np.ndarray) -> bool:
-    """Whether yields alternate along the passes, as two harvests do if their rows were mixed."""
-    yields = pd.Series(crop_yield)
-    return yields.diff().abs().median() > 2 * yields.diff(2).abs().median() > 0
-
-
-def straddling_on_map(passes: Passes, applied: pd.DataFrame) -> np.ndarray:
-    """Readings at which the as-applied map shows unlike rates under the header's two ends."""
+def straddling_on_map(passes: Passes, points: pd.DataFrame, applied: pd.DataFrame) -> np.ndarray:
+    """Readings at which the as-applied map shows unlike treatments under the header."""
+    tried = applied.filter(["rate", "treatment"])
+    own, level = np.split(levels(pd.concat([points.filter(list(tried)), tried])), [len(points)])
     reach = 1j * _HALF_HEADER * passes.width * passes.direction
     ends = pairs(np.r_[passes.position - reach, passes.position + reach])
-    shapes = applied["geometry"].to_numpy()
-    rate = applied["rate"].to_numpy(float)
-    level = np.where(np.isnan(rate), np.nan, rate_levels(rate))
-    if shapely.area(shapes).any():
-        from ofe_teach.fields._reading.join import polygon_cover  # It loads the map libraries.
+    if "geometry" in applied:
+        from ofe_teach.fields._reading import join  # It loads the map libraries.
 
-        cover = polygon_cover(shapes, 0)
-        under = np.full(len(ends), np.nan)
-        for start in range(0, len(ends), 4 * BATCH):
-            end, shape = cover(ends[start : start + 4 * BATCH])
-            under[start + end] = level[shape]
+        under = join.gather(ends, join.polygon_cover(applied["geometry"].to_numpy(), 0), level)[0][
+            2
+        ]
     else:
-        under = level[tree_of(shapely.get_coordinates(shapes) @ [1, 1j]).query(ends)[1]]
-    return abs(np.subtract(*under.reshape(2, -1))) > 1
+        under = level[tree_of(positions(applied)).query(ends)[1]]
+    return (abs(under.reshape(2, -1) - passes.mean(own)) > 1).any(axis=0)
 
 
 def straddling(passes: Passes, level: np.ndarray) -> tuple[np.ndarray, float]:

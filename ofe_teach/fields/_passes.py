@@ -43,6 +43,11 @@ class Passes:
     spacing: float  # metres between passes
     width: float  # of the header
 
+    @property
+    def in_sections(self) -> bool:
+        """Whether the monitor wrote several points for most readings."""
+        return len(self.position) < 0.6 * len(self.reading)
+
     @cached_property
     def first(self) -> np.ndarray:
         """The first reading of each reading's pass."""
@@ -101,16 +106,17 @@ def find_passes(table: pd.DataFrame) -> Passes | None:
     if starts.mean() > 0.25:
         return None
     step = float(np.median(abs(moves[~starts[1:]])))
-    spacing = _spacing(position, _chords(position, starts, 2).sum(axis=0))
+    spacing = _spacing(position, _chords(position, starts, _steady(step)).sum(axis=0))
     # With no order and no heading, points as far apart as the passes could be joined up any way.
     if np.isnan(spacing) or (not logged and heading is None and step > 0.8 * spacing):
         return None
 
     starts[1:] |= _breaks(moves, step, spacing)
     behind, ahead = _chords(position, starts, max(1, round(spacing / 2 / step)))
-    turning = (abs(np.angle(ahead * behind.conj())) > _SHARP) & (
-        np.minimum(abs(ahead), abs(behind)) > spacing / 4
-    )
+    bend = abs(np.angle(ahead * behind.conj()))
+    # A poor receiver makes every pass wobble, and a turn must stand out from that.
+    turning = bend > np.clip(6 * np.median(bend), _SHARP, 2 * _SHARP)
+    turning &= np.minimum(abs(ahead), abs(behind)) > spacing / 4
     if turning.mean() > 0.3:
         return None
     starts[1:] |= turning[1:] != turning[:-1]
@@ -209,16 +215,20 @@ def _logged_order(
     order = np.lexsort([machine] if time is None else [time, machine])
     path = position[order]
     moves = abs(np.diff(path))
-    step = np.median(moves)
+    step = float(np.median(moves))
     starts = np.r_[True, np.diff(machine[order]) != 0]
-    behind, ahead = _chords(path, starts, 2)
+    behind, ahead = _chords(path, starts, _steady(step))
     onward = np.mean(((ahead * behind.conj()).real > 0)[1:] & (moves < 3 * step))
     # Rows that were sorted by position may run straight too, but across the passes.
     if onward < 0.75 or step > _WIDEST or step > 1.5 * _spacing(path, ahead + behind):
         return None
     # Rows that skip unevenly over other points are parts of one pass, stored apart.
     nearest = tree_of(path).query(pairs(some(path, 1000)), 2)[0][:, 1]
-    if np.mean(abs(np.diff(moves)) > 0.4 * step) > 0.25 and step > 1.3 * np.median(nearest):
+    uneven = all(  # Errors in position alone do not show in strides of four.
+        np.mean(abs(np.diff(strides)) > 0.4 * np.median(strides)) > 0.25
+        for strides in (moves, abs(np.diff(path[::4])))
+    )
+    if uneven and step > 1.3 * np.median(nearest):
         return None
     if "pass" in log:
         starts[1:] |= np.diff(pd.factorize(log["pass"])[0][order]) != 0
@@ -234,7 +244,7 @@ def _traced_order(
     near = np.concatenate([nearest for _, nearest in neighbours(position, 8)])
     if heading is None:  # Twice an angle is the same both ways along a line.
         doubled = np.exp(2j * np.angle(position[near[:, :2]] - position[:, None])).sum(axis=1)
-        axis = np.exp(0.5j * np.angle(2 * doubled + doubled[near[:, :4]].sum(axis=1)))
+        axis = np.exp(0.5j * np.angle(2 * doubled + doubled[near[:, :6]].sum(axis=1)))
     else:
         axis = heading
     offsets = (position[near] - position[:, None]) / axis[:, None]
@@ -273,6 +283,11 @@ def _chords(path: np.ndarray, starts: np.ndarray, reach: int) -> np.ndarray:
     back = np.maximum(own - reach, np.searchsorted(number, number))
     on = np.minimum(own + reach, np.searchsorted(number, number, side="right") - 1)
     return np.array([path - path[back], path[on] - path])
+
+
+def _steady(step: float) -> int:
+    """The number of readings over which errors in position do not hide the direction."""
+    return max(2, round(5 / max(step, 0.1)))
 
 
 def _breaks(moves: np.ndarray, step: float, spacing: float) -> np.ndarray:

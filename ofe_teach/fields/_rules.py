@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ofe_teach.fields._pattern import neighbours, pairs, tree_of
+from ofe_teach.fields._pattern import neighbours, pairs, some, tree_of
 from ofe_teach.fields._treatments import rate_levels
 
 _SD_PER_MAD = 1.4826
@@ -52,6 +52,25 @@ def local_outliers(
     typical = pd.Series(abs(surprise)).groupby(np.rint(level)).transform("median").to_numpy()
     # The floor protects data that were smoothed or rounded, where most surprises are zero.
     return abs(surprise) > limit * np.maximum(_SD_PER_MAD * typical, 0.02 * np.median(crop_yield))
+
+
+def two_levels(position: np.ndarray, crop_yield: np.ndarray, level: np.ndarray) -> bool:
+    """Whether in most places the yields at one rate fall into a high group and a low one."""
+    sample = some(np.arange(len(position)), 300)
+    near = tree_of(position).query(pairs(position[sample]), 60, distance_upper_bound=15)[1]
+    split = []
+    for own, others in zip(sample, near, strict=True):
+        others = others[others < len(position)]
+        yields = crop_yield[others[abs(level[others] - level[own]) <= 1]]
+        high = yields > yields.mean() if len(yields) >= 6 else np.zeros(0, dtype=bool)
+        if min(high.sum(), (~high).sum()) < 2:
+            split.append(False)
+            continue
+        gap = yields[high].mean() - yields[~high].mean()
+        split.append(
+            gap > max(0.2 * yields.mean(), 2.5 * (yields[high].std() + yields[~high].std()))
+        )
+    return bool(np.mean(split) > 0.6)
 
 
 def near_edge(position: np.ndarray, crop: np.ndarray, spacing: float, width: float) -> np.ndarray:

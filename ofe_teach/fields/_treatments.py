@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 from scipy.sparse import csgraph
+from scipy.stats import contingency
 
 from ofe_teach._checks import check_trial
 from ofe_teach.fields._trial import Trial
 
 LABEL_STEP = 1e6  # between the levels of two labels, which are never alike
 _ALIKE = 0.15  # Rates are alike if they differ by no more than this share of their range.
-_CIRCUMSTANCES = "machine", "date", "variety"
+_CIRCUMSTANCES = "machine", "date", "variety", "source"
 _OTHER = "other"
 
 
@@ -40,7 +41,7 @@ def treatments(table: pd.DataFrame) -> pd.Categorical:
     """Each point's label, its rate, or a band of rates that vary freely. Rare ones are "other"."""
     rate = table["rate"].astype(float)
     common = rate.map(rate.value_counts()) >= min(10, len(rate) / 20)
-    if common.sum() >= 0.8 * rate.count() and rate[common].nunique() <= 20:
+    if common.sum() >= 0.8 * rate.count() and rate[common].nunique() <= 12:
         rate = rate.where(common)
         form = "{:g}"
     else:
@@ -92,28 +93,51 @@ def ledger(trial: Trial) -> pd.DataFrame:
     return counts / counts.sum()
 
 
-def circumstances(table: pd.DataFrame, inputs: tuple[str, ...]) -> tuple[list[str], list[str]]:
-    """What varies besides the treatment: columns to allow for, and sentences on the hopeless."""
+def circumstances(
+    table: pd.DataFrame, inputs: tuple[str, ...]
+) -> tuple[list[str], list[str], list[str]]:
+    """What varies besides the treatment.
+
+    Returns the columns to allow for, a sentence on each that is confounded with the treatment, and
+    one on each that is unevenly shared among the treatments.
+    """
     treatment = treatments(table)
     main = main_treatments(treatment)
-    covariates, confounded = [], []
+    covariates = []
+    confounded = []
+    uneven = []
     for name in dict.fromkeys([*inputs, *table.filter(_CIRCUMSTANCES)]):
         values = table[name]
-        amount = name not in _CIRCUMSTANCES and values.dtype.kind in "iuf"
-        if values.nunique() < 2 and name not in inputs:
+        is_the_trial = "treatment" in table and (values == table["treatment"]).all()
+        if name not in inputs and (values.nunique() < 2 or is_the_trial):
             continue
+        amount = name not in _CIRCUMSTANCES and values.dtype.kind in "iuf"
         if amount:
             values = pd.Series(np.rint(rate_levels(values.to_numpy(float))), index=values.index)
         counts = values.groupby([values, treatment], observed=False).size().unstack()[main]
         in_step = amount and abs(table[[name, "rate"]].corr().iloc[0, 1]) > 0.9
-        if len(main) > 1 and (in_step or _apart(counts.to_numpy())):
+        # Files are often saved one to a treatment, which need not be a fault.
+        if name != "source" and len(main) > 1 and (in_step or _apart(counts.to_numpy())):
             confounded.append(
                 f"The treatment is confounded with {name!r}: the two change together, so a "
                 "difference in yield may come from either."
             )
-        else:
+            continue
+        if _association(counts.to_numpy()) > 0.45:
+            what = "file (and so perhaps machine or day)" if name == "source" else repr(name)
+            uneven.append(
+                f"The treatment is partly confounded with the {what}, so plain means of the "
+                "treatments may mislead."
+            )
+        if name != "source":
             covariates.append(name)
-    return covariates, confounded
+    return covariates, confounded, uneven
+
+
+def _association(counts: np.ndarray) -> float:
+    """Cramér's V: 0 if every group (row) has the treatments in the same shares, and at most 1."""
+    counts = counts[counts.any(axis=1)][:, counts.any(axis=0)]
+    return contingency.association(counts) if min(counts.shape) > 1 else 0.0
 
 
 def _apart(counts: np.ndarray) -> bool:

@@ -41,7 +41,8 @@ class Trial:
         The field's outline, if it is known: a shapely polygon in the same ``x`` and ``y``.
     applied
         The as-applied map, if it is known, from which cleaning learns what lay under each end of
-        the header: a table of ``geometry`` (shapely polygons, or points) and ``rate``.
+        the header: a table of ``rate``, perhaps ``treatment``, and either ``geometry`` (shapely
+        polygons) or ``x`` and ``y``.
 
     Examples
     --------
@@ -76,10 +77,10 @@ class Trial:
             raise ValueError(f"The table lacks the covariates {missing}; it has {list(self.data)}.")
         if not isinstance(self.boundary, shapely.Polygon | shapely.MultiPolygon | None):
             raise ValueError("boundary must be a shapely polygon in the trial's x and y, or None.")
-        if self.applied is not None and not {"geometry", "rate"} <= set(
-            getattr(self.applied, "columns", ())
-        ):
-            raise ValueError("applied must be a table with 'geometry' and 'rate', or None.")
+        held = set(getattr(self.applied, "columns", ()))
+        is_map = "rate" in held and ("geometry" in held or {"x", "y"} <= held)
+        if self.applied is not None and not is_map:
+            raise ValueError("applied must be a table with 'rate', and 'geometry' or 'x' and 'y'.")
 
     def __repr__(self) -> str:
         rate = self.data["rate"]

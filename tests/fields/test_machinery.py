@@ -181,7 +181,7 @@ def test_a_header_that_spans_two_rates_does_not_flatten_the_response(known, erro
 
     trial, design = wide_header(13, 18, [0, 150, 50, 200, 100, 0, 200, 50, 150])
     if known == "points":
-        design["geometry"] = shapely.centroid(design["geometry"])
+        design[["x", "y"]] = shapely.get_coordinates(shapely.centroid(design.pop("geometry")))
     trial = replace(trial, applied=None if known == "nothing" else design)
     assert slope(skip="header across rates") < 0.016
     assert slope() == pytest.approx(0.02, abs=error)

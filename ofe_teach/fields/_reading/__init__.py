@@ -171,6 +171,7 @@ def read_trial(
         log |= {c: extra(harvest, c) for c in keep if c != "width" or c not in log}
 
     surveys = [harvest]
+    on_map = None
     if applied is None:
         reasons = harvest.reasons.copy()
         notes = [where]
@@ -190,7 +191,7 @@ def read_trial(
         with about(several.title(applied_files)):
             labels = None if own_labels else treatment_column
             tried = treatments.read(application, rate_column, labels, label_rates)
-            joined, reasons, found = steps.join_applied(
+            joined, reasons, found, on_map = steps.join_applied(
                 harvest, points, metres, application, tried.table, max_distance, hole_rate
             )
         with about(several.title(files)):
@@ -228,6 +229,7 @@ def read_trial(
         doubts=tuple(doubts),
         covariates=tried.covariates,
         boundary=outline,
+        applied=on_map,
     )
     if not quiet:
         print("\n".join(notes))

@@ -170,7 +170,7 @@ def rank(name: str, role: str) -> int | None:
     )
     if role == "yield" and bare and _PER_AREA.fullmatch(unit):
         return len(_PATTERNS[role]) - 1 + ("wet" in key)
-    if len(key) <= 30:
+    if len(key) <= 30 and key != "prtn":  # That is protein, not "P rate N".
         for place, pattern in enumerate(_PATTERNS[role]):
             if re.fullmatch(pattern, key):
                 return place

@@ -43,8 +43,8 @@ def join_applied(
     tried: pd.DataFrame,
     max_distance: float | None,
     hole_rate: float | None,
-) -> tuple[pd.DataFrame, NDArray[Any], list[str]]:
-    """What was tried at each of the harvest's points, the reason where nothing was, and notes."""
+) -> tuple[pd.DataFrame, NDArray[Any], list[str], pd.DataFrame]:
+    """What was tried at each point, the reason where nothing was, notes, and the map in metres."""
     if (crs is None) != (applied.place.crs is None):
         raise ValueError(
             "A local grid cannot be matched with a map. Give both files' real systems in crs= and "
@@ -61,6 +61,7 @@ def join_applied(
     if applied.polygons is None:
         reach = joining.usual_reach(records) if max_distance is None else max_distance
         cover = joining.point_cover(records, reach)
+        places = {"x": records[:, 0], "y": records[:, 1]}
         bounds = np.r_[records.min(axis=0), records.max(axis=0)]
         notes = [
             f"Each yield point took the rate of the nearest as-applied point within {reach:.1f} m"
@@ -71,6 +72,7 @@ def join_applied(
             applied.polygons[applied.placed], lambda xy: project(xy, applied.place.crs, crs)
         )
         cover = joining.polygon_cover(polygons, max_distance or 0)
+        places = {"geometry": polygons}
         bounds = shapely.total_bounds(polygons)
         nearest = f", or of the nearest within {max_distance:g} m" if max_distance else ""
         notes = [f"Each yield point took the rate of the polygon that it lies in{nearest}."]
@@ -114,7 +116,8 @@ def join_applied(
         table[name] = mean if labels is None else labels[np.where(low == high, low, -1).astype(int)]
     if "treatment" in table:
         table.loc[holes & (reasons == ""), "treatment"] = "not applied"
-    return table, reasons, notes
+    on_map = tried.filter(["rate", "treatment"])[applied.placed].assign(**places)
+    return table, reasons, notes, on_map.reset_index(drop=True)
 
 
 def _as_numbers(column: pd.Series) -> tuple[NDArray[np.float64], NDArray[Any] | None]:
