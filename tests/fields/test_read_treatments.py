@@ -64,6 +64,8 @@ def test_codes_alone_are_labels_until_they_are_given_rates(read):
         read({"Trt": CODE}, label_rates={1: 0, 2: 60})
     with pytest.warns(UserWarning, match="as codes do"):
         read({"rate": CODE})
+    with pytest.warns(UserWarning, match="as codes do"):
+        read({"Trt": 10 * CODE})
 
 
 @pytest.mark.parametrize("options", [{}, {"rate_column": "treatment"}])
@@ -77,9 +79,10 @@ def test_a_column_of_words_holds_labels(read, options):
 def test_a_word_among_the_rates_can_be_given_a_rate(read, word):
     columns = {"rate": np.where(RATE == 0, word, RATE.astype(str))}
     if word == "none":
-        assert any("label_rates={'none': 0}" in note for note in read(columns).notes)
+        with pytest.warns(UserWarning, match="label_rates={'none': 0}"):
+            assert any("label_rates={'none': 0}" in note for note in read(columns).notes)
     else:
-        with pytest.raises(ValueError, match=f"'{word}' in row 2.*label_rates="):
+        with pytest.raises(ValueError, match=f"'{word}' in row 2.*label_rates=.'{word}': 0"):
             read(columns)
     np.testing.assert_array_equal(read(columns, label_rates={word.upper(): 0}).data["rate"], RATE)
 
@@ -137,7 +140,7 @@ def test_overlapping_labels_are_never_averaged(read, tmp_path):
 
 
 def test_a_harvest_with_no_trial(read):
-    trial = read({"Elevation": CODE, "Speed": 5 * NOISE, "fuel": NOISE})
+    trial = read({"Elevation": CODE, "Speed": 5 * NOISE, "fuel": NOISE, "prtn___": 12})
     assert len(trial.data) == 160 and trial.data["rate"].isna().all()
     assert "treatment" not in trial.data
     with pytest.raises(ValueError, match="'dressing'.*rate_column=False"):
@@ -174,6 +177,9 @@ def test_refusals(read, columns, options, message):
         ("Prod (sc/ha)", "Taxa_aplic"),
         ("Rendimient", "Nitrógeno"),
         ("yield_kg", "kg_N"),
+        ("Massa de prod. (seca)", "Fertilización N"),
+        ("Estimated Volume (Dry)(bu/ac)", "SeedsPerAc"),
+        ("yield_bpa", "Total_N"),
     ],
 )
 def test_more_names(read, crop, rate):

@@ -32,13 +32,13 @@ _OF_YIELD = (
     r"corn|maize|wheat|barley|canola|soy|soybeans?|\d"
 )
 _LESS_PLAIN = (  # Words that are usual, but give way to those above.
-    "rend|rendimient|rendiment|rdto|rto|produtivid|productividad|producao|colheita|cosecha"
+    "rend|rendimient|rendiment|rendto|rdto|rto|produtivid|productividad|producao|colheita|cosecha"
 )
-_BESIDE = "kg|lbs?|tn|ton|t|qq|bu|sc|l|de|masa|massa|volumen|seca|h?umedo|umido|grano|graos?"
+_BESIDE = "kg|lbs?|tn|ton|t|qq|bu|bpa|sc|ha|l|de|masa|massa|volumen|seca|h?umedo|umido|grano|graos?"
 _INPUT = "nitrogen|nitrogeno|nitro|stickstoff|azote|fertili[sz]er|fert|urea|uan|n"
 _MORE_INPUTS = (
     "nitrogenio|ureia|fertilizante?|abono|adubo|adubacao|p2o5|k2o|potash|lime|calcario|seeds?|"
-    "seeding|semillas?|sementes?|population|poblacion|populacao"
+    "seeding|semillas?|sementes?|population|poblacion|populacao|fertilizacion|sidedress|topdress"
 )
 _NUTRIENT = "phosphorus|phosphate|fosforo|potassium|potass?io|sul(f|ph)ur|azufre|enxofre|p|k|s"
 _RATE = "rate|rt|dose|dosis|dosage|tasa|taxa|aufwandmenge|menge|gabe|applied|appld|apd"
@@ -47,7 +47,7 @@ _OF_RATE = (
     r"trt|treatment|mass|mas|ma|ms|m|volume|vol|vl|liquid|liq|lq|li|l|count|cnt|ct|\d"
 )
 _MORE_OF_RATE = (
-    f"{_MORE_INPUTS}|{_NUTRIENT}|kg|lbs?|aplicad[ao]|aplicacion|aplicacao|aplic|apl|real|siembra"
+    f"{_MORE_INPUTS}|{_NUTRIENT}|kg|lbs?|ha|aplicad[ao]|aplicacion|aplicacao|aplic|apl|real|siembra"
 )
 _PLANNED = (
     "target|tgt|rx|prescription|prescribed|planned|plan|control|ctrl|soll|objetivo|alvo|prescrita"
@@ -75,14 +75,15 @@ _PATTERNS = {
         f"(?=.*(dry|dr$|trocken|sec|(ss|as|ms)d$))({_OF_YIELD})*({_YIELD})({_OF_YIELD})*",
         f"(?!.*(wet|we?$))({_OF_YIELD})*({_YIELD})({_OF_YIELD})*",
         f"({_OF_YIELD})*({_YIELD})({_OF_YIELD})*",
-        f"(?!.*(wet|umed|umid)){_ANY_YIELD}",
+        f"(?!.*(wet|umed|umid)){_ANY_YIELD}|(massa|volume)deprod(seca|seco)",
         _ANY_YIELD,
     ],
     "rate": [
         f"(?=.*({_RATE}))({_OF_RATE})+",
         f"({_INPUT})+",
         f"(?=.*({_RATE}))({_OF_RATE}|{_MORE_OF_RATE})+|"
-        f"(kg|lbs?)?({_INPUT}|{_MORE_INPUTS})+(kg|lbs?|l|aplicad[ao])?",
+        f"(kg|lbs?|total)?({_INPUT}|{_MORE_INPUTS})+(kg|lbs?|l|gal|app|aplicad[ao])?|"
+        "densidade?(de)?(siembra|semeadura|plantio)",
         f"(?=.*({_PLANNED}))(?=.*({_RATE}|{_INPUT}|rx))({_OF_RATE}|{_MORE_OF_RATE}|{_PLANNED})+",
     ],
     "nutrient": [f"({_NUTRIENT})(kg|lbs?)?"],  # A rate, or else a soil test.
@@ -100,18 +101,21 @@ _PATTERNS = {
         "isotime|timestamp|datetime|fechahora|datahora",
         "(gps|utc|local)?time(s|utc)?|hora|tiempo",
     ],
-    "date": ["(gps|utc|local|harvest)?(date|day)|fecha|data|datum"],
+    "date": ["(gps|utc|local|harvest)?(date|day)|fecha|data|datum|dia"],
     "heading": ["(heading|hdng|track|trck|course|bearing|rumbo|rumo|curso|direcao)(d|dg|deg)?"],
     "width": [
         f"((swath|swth|header|cut|working)(width|wdth|wid|w)|swath|width){_LENGTH}",
         f"(ancho|anchura|anch|largura|larg)(de)?(faja|fja|faixa|corte|labor|trabajo)?{_LENGTH}",
     ],
     "pass": [f"(pass|pasada|passada){_NUMBERED}|num(de)?pass?ada"],
-    "machine": [f"(machine|combine|harvester|maquina|cosechadora|colhedora|serial){_NUMBERED}"],
+    "machine": [
+        f"(machine|combine|harvester|maquina|cosechadora|colhedora|serial){_NUMBERED}",
+        f"(vehicle|equipment|device|monitor|equipo|equipamento){_NUMBERED}",
+    ],
     "variety": [f"(variety|hybrid|cultivar|variedade?|hibrido|sorte){_NUMBERED}"],
     "distance": [f"(distance|distancia|dstnc|dist){_LENGTH}"],
     "flow": [
-        "(crop|crp|grain|mass|wet)?(flow|flw|flujo|fluxo)(rate|mass|m|de|grano|graos|lbs|kgs)*",
+        "(crop|crp|grain|mass|wet)?(flow|flw|flujo|fluxo|caudal|vazao)(rate|mass|m|de|grano|graos|lbs|kgs)*",
         "mass",
     ],
     "interval": [
@@ -165,11 +169,13 @@ def rank(name: str, role: str) -> int | None:
     # A shapefile cuts names to ten characters, as in AppliedRat.
     key = _key(re.sub("(?i)(rat|_ra?) ?$", "rate", stem) if len(stem.strip()) == 10 else stem)
     # In DRY_BU_AC or Prod (t/ha), only the unit shows that it is a yield.
-    bare = re.fullmatch("(dry|wet|seco|prod)(mass|vol)?", key) or (
+    bare = re.fullmatch("(dry|wet|seco|prod)(mass|vol)?|estimatedvolume(dry|wet)", key) or (
         not key and unit[:2].lower() == "bu"
     )
     if role == "yield" and bare and _PER_AREA.fullmatch(unit):
         return len(_PATTERNS[role]) - 1 + ("wet" in key)
+    if not key and "seeds" in unit.lower():  # As in SeedsPerAc.
+        key = "seeds"
     if len(key) <= 30 and key != "prtn":  # That is protein, not "P rate N".
         for place, pattern in enumerate(_PATTERNS[role]):
             if re.fullmatch(pattern, key):

@@ -87,11 +87,11 @@ class Numbers:
     def refuse(self, column: int, words: pd.Series, hint: str = "") -> None:
         if len(words):
             row = words.index[0]
+            word = quoted(self.source.table.at[row, column])
             raise ValueError(
-                f"Column {quoted(self.source.header[column])} has "
-                f"{quoted(self.source.table.at[row, column])} in row {row:,}, which is not a "
-                f"number ({counted(len(words), 'such row')}). {hint}Correct it, or list it in "
-                "missing= if it stands for no value."
+                f"Column {quoted(self.source.header[column])} has {word} in row {row:,}, which is "
+                f"not a number ({counted(len(words), 'such row')}). {hint.replace('WORD', word)}"
+                "Correct it, or list it in missing= if it stands for no value."
             )
 
     def _text(self, column: int) -> pd.Series:

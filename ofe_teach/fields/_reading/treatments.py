@@ -14,7 +14,7 @@ from ofe_teach.fields._reading.survey import Survey, check_filled, filled, prefe
 
 _FEW = 12  # A trial's design has at most so many levels.
 _IF_LABELS = (
-    "If it is a treatment, give it a rate, as in label_rates={'check': 0}, or compare labels with "
+    "If it is a treatment, give it a rate, as in label_rates={WORD: 0}, or compare labels with "
     "treatment_column=. If not: "
 )
 
@@ -280,14 +280,17 @@ def _rates(survey: Survey, column: int, label_rates: Mapping[Any, float]) -> NDA
     check_filled(survey, "rate", column, values)
     blank = {str(cell).strip().lower() for cell in source.table[column][np.isnan(values)].unique()}
     for word in sorted(blank & {"none", "nil", "-"}):
-        source.notes.append(
+        source.doubts.append(
             f"CHECK: the rate {word!r} was read as missing. If nothing was applied there, set "
             f"label_rates={{{word!r}: 0}}."
         )
-    counts_up = np.nanmin(values) == 1 and _like_codes(pd.Series(values))
+    # Under a heading such as Trt, 10, 20 and 30 are as likely to be codes as 1, 2 and 3 are.
+    first = 10 if columns.rank(name, "treatment") is not None else 1
+    least = np.nanmin(values)
+    counts_up = least in (1, first) and _like_codes(pd.Series(values / least))
     if counts_up and not label_rates and not columns.split_unit(name)[1]:
         source.doubts.append(
-            f"The rates in {quoted(name)} count up from 1, as codes do. If they are codes, give "
+            f"The rates in {quoted(name)} count up, as codes do. If they are codes, give "
             "each its rate with label_rates=, or read them with treatment_column=."
         )
     return values
