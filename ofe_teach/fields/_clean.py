@@ -273,8 +273,15 @@ class _Cleaning:
         else:
             level = passes.mean(np.where(sound_rate, self.level, np.nan))
             found, width = _machinery.straddling(passes, level)
-            if np.isfinite(width):
+            if found.any():
                 self.notes.append(f"Plots seem {width:.0f} m wide, which the passes do not fit.")
+            elif np.isfinite(width):
+                self.doubts.append(
+                    "The passes may not fit the plots. A header across two rates makes the "
+                    "response look weaker than it is: give the as-applied map as applied=."
+                )
+            elif len(self.main) > 1:
+                self.notes.append("With no as-applied map, the passes were taken to fit the plots.")
         found = found[passes.reading[self.live]]
         if found.mean() > 0.9:
             self.doubts.append(

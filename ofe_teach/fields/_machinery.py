@@ -142,7 +142,7 @@ def straddling(passes: Passes, level: np.ndarray) -> tuple[np.ndarray, float]:
     width, start = _plot_sides(
         across, level, np.array([own[sample], passes.beside(own[sample], left[sample])]), passes
     )
-    if np.isfinite(width):
+    if np.isfinite(start):
         to_side = (start - across[own] + width / 2) % width - width / 2
         unlike = abs(level[passes.beside(own, left * np.sign(to_side))] - level[own]) > 1
         found[own] = unlike & (abs(to_side) < _HALF_HEADER * passes.width)
@@ -156,6 +156,7 @@ def _plot_sides(
 
     A point's rate shows only that a side lies somewhere between two passes. But if the plots are
     evenly wide, few widths and places put a side between every unlike couple, and no others.
+    A width with no place is likely, but there are too few plots to be sure.
     """
     couples = couples[:, (couples[0] != couples[1]) & np.isfinite(level[couples]).all(axis=0)]
     unlike = abs(np.subtract(*level[couples])) > 1
@@ -177,9 +178,10 @@ def _plot_sides(
         parted = abs(((centre - middle) / width - phases + 0.5) % 1 - 0.5) < half / width
         wrong[row] = abs(parted - jump) @ weight
     headers = widths / spacing
-    fitting = abs(headers / np.rint(headers) - 1) < 0.03
-    if wrong.min() > min(0.4, wrong[fitting].min() - 0.2):
-        return np.nan, np.nan
+    lead = wrong[abs(headers / np.rint(headers) - 1) < 0.03].min() - wrong.min()
+    if lead < 0.2 or wrong.min() > 0.4:
+        likely = lead > 0.1 and wrong.min() < 0.02
+        return float(widths[wrong.min(axis=1).argmin()]) if likely else np.nan, np.nan
     rows, phase = np.nonzero(wrong <= wrong.min() + 0.02)
     width = np.median(widths[rows])
     turn = np.angle(np.exp(2j * np.pi * phases[phase]).sum()) / (2 * np.pi)

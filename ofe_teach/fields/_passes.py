@@ -76,13 +76,17 @@ class Passes:
         return np.where(parallel & (distance < 0.6 * self.spacing), other, chosen)
 
     def from_true_ends(self, unused: np.ndarray) -> list[np.ndarray]:
-        """``from_ends``, but infinite where the pass went on over these ``unused`` positions."""
+        """``from_ends``, but infinite if the pass goes on, in other rows or ``unused`` places."""
         tree = tree_of(unused)
         ends = []
         for metres, end, way in zip(self.from_ends, (self.first, self.last), (-1, 1), strict=True):
-            beyond = self.position + 2 * way * self.step * self.direction
             place, which = np.unique(end, return_inverse=True)
-            goes_on = tree.query(pairs(beyond[place]))[0] < self.step
+            beyond = pairs(self.position[place] + 2 * way * self.step * self.direction[place])
+            distance, other = self.tree.query(beyond)
+            agree = (self.direction[other] / self.direction[place]).real
+            goes_on = (agree if self.directed else abs(agree)) > np.cos(_SHARP)
+            goes_on &= (distance < min(self.step, self.spacing / 2)) & ~self.turning[other]
+            goes_on |= tree.query(beyond)[0] < self.step
             ends.append(np.where(goes_on[which], np.inf, metres))
         return ends
 

@@ -11,6 +11,7 @@ from ofe_teach.fields._trial import Trial
 LABEL_STEP = 1e6  # between the levels of two labels, which are never alike
 _ALIKE = 0.15  # Rates are alike if they differ by no more than this share of their range.
 _CIRCUMSTANCES = "machine", "date", "variety", "source"
+_FEW = 12  # A design has at most so many rates.
 _OTHER = "other"
 
 
@@ -29,9 +30,12 @@ def rate_levels(rate: np.ndarray) -> np.ndarray:
     """Rates in units of the largest difference between like ones. Rare extremes do not widen it."""
     if not len(known := rate[np.isfinite(rate)]):
         return np.zeros(len(rate))
-    low, high = np.quantile(known, [0.02, 0.98])
+    low, lower, upper, high = np.quantile(known, [0.02, 0.25, 0.75, 0.98])
     # Where nearly all of the field had one rate, the rest is the trial and the wobble is not.
     unit = _ALIKE * float(max(high - low, abs(high) / 4) or np.ptp(known)) or 1
+    bell = 0.22 * (high - low) < upper - lower < 0.45 * (high - low)
+    if bell and high - low < high / 4 and len(pd.unique(known)) > _FEW:
+        unit = max(unit, 1.3 * (high - low))
     rate = np.nan_to_num(rate)
     # A small plot at a high rate wobbles more, so the range reaches up to the rate in question.
     return np.minimum(rate, high) / unit + np.log1p(_ALIKE * (rate - high).clip(0) / unit) / _ALIKE
@@ -41,7 +45,7 @@ def treatments(table: pd.DataFrame) -> pd.Categorical:
     """Each point's label, its rate, or a band of rates that vary freely. Rare ones are "other"."""
     rate = table["rate"].astype(float)
     common = rate.map(rate.value_counts()) >= min(10, len(rate) / 20)
-    if common.sum() >= 0.8 * rate.count() and rate[common].nunique() <= 12:
+    if common.sum() >= 0.8 * rate.count() and rate[common].nunique() <= _FEW:
         rate = rate.where(common)
         form = "{:g}"
     else:

@@ -36,6 +36,7 @@ def one_seed(seed):
         "cleaned": response(fields.clean(bad)) / response(tidy) - 1,
         "cleaned, rows shuffled": response(fields.clean(mixed)) / response(tidy) - 1,
         "no artefacts, against the truth": response(tidy) / TRUE_RESPONSE - 1,
+        "no artefacts, but a doubt": float(bool(tidy.doubts)),
         "good points dropped": beyond.sum() / len(good.data),
     }
 
@@ -49,7 +50,7 @@ def seconds(table):
         return time.process_time() - began
 
 
-def main(first=1001, count=30):
+def main(first=5001, count=30):
     percent = 100 * pd.DataFrame(map(one_seed, range(first, first + count)))
     summary = {"mean %": percent.mean(), "worst %": percent.abs().max()}
     print(pd.DataFrame(summary | {"seeds within 5%": (percent.abs() <= 5).sum()}).round(2))

@@ -1,8 +1,10 @@
 """Each rule about the combine or the trial finds its fault, and leaves a good harvest alone."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
+import geopandas
 import numpy as np
 import pandas as pd
 import pytest
@@ -11,7 +13,7 @@ import shapely
 from ofe_teach import fields, simulate
 from ofe_teach.fields._passes import find_passes
 
-pytestmark = pytest.mark.filterwarnings("ignore:The rule .* took most")
+pytestmark = pytest.mark.filterwarnings("ignore:The rule .* took most", "ignore:No point is left")
 NO_MARGINS = {"edge": 0, "boundary": 0}
 
 
@@ -187,6 +189,27 @@ def test_a_header_that_spans_two_rates_does_not_flatten_the_response(known, erro
     assert slope() == pytest.approx(0.02, abs=error)
 
 
+@pytest.mark.parametrize("column", ["rate", "treatment"])
+def test_the_reader_hands_on_its_map_and_a_treatment_that_is_gone_is_named(column, tmp_path):
+    trial, design = wide_header(13, 18, [0, 150, 50, 200, 100, 0, 200, 50, 150])
+    points = trial.data[["x", "y", "crop_yield"]] + [500_000, 5_000_000, 0]
+    points.to_csv(tmp_path / "yield.csv", index=False)
+    design[column] = design.pop("rate").map(float if column == "rate" else "N{}".format)
+    design = geopandas.GeoDataFrame(design, crs="EPSG:32631")
+    design.set_geometry(design.translate(500_000, 5_000_000)).to_file(tmp_path / "design.gpkg")
+    raw = fields.read_trial(tmp_path / "yield.csv", tmp_path / "design.gpkg", crs="EPSG:32631")
+    tidy = fields.clean(raw, **NO_MARGINS)
+    # Only these passes lie wholly in one strip.
+    assert set((tidy.data["x"] - 500_000).round(1)) == {6.5, 45.5, 97.5, 136.5}
+    assert re.match("No point is left at N?100, N?150.* N?200", fields.to_lattice(tidy).doubts[-1])
+
+
+def test_a_few_plots_that_may_not_fit_the_passes_bring_a_doubt():
+    trial = wide_header(9, 12, [0, 100, 50, 200, 100, 0, 200, 50])[0]
+    with pytest.warns(UserWarning, match="may not fit the plots"):
+        fields.clean(trial, **NO_MARGINS)
+
+
 def test_a_header_that_fits_the_plots_on_the_map_loses_nothing():
     trial, design = wide_header(9, 18, [0, 150, 50, 200, 100, 0])
     assert fields.clean(replace(trial, applied=design), **NO_MARGINS).dropped.empty
@@ -208,6 +231,37 @@ def test_two_harvests_of_the_same_ground_bring_a_notice(seed, mixed, mean):
         tidy = fields.clean(shuffled(trial) if mixed else trial)
     assert any("covered twice" in doubt for doubt in tidy.doubts)
     assert tidy.data["crop_yield"].mean() == pytest.approx(mean, abs=0.2)
+
+
+@pytest.mark.parametrize("sign", ["yields", "width"])
+def test_a_second_harvest_between_the_passes_of_the_first_brings_a_notice(sign):
+    second = driven(seed=2).eval("x = x + 5")
+    second["crop_yield"] -= 3 * (sign == "yields")
+    table = pd.concat([driven(), second])
+    with pytest.warns(UserWarning, match="may have been covered twice"):
+        fields.clean(fields.Trial(table.assign(width=10.0) if sign == "width" else table))
+
+
+def test_errors_in_position_are_not_turns_or_overlaps():
+    table = driven(30, width=4.6, length=160, step=2)
+    table[["x", "y"]] += np.random.default_rng(1).normal(0, 0.4, (len(table), 2))
+    tidy = fields.clean(fields.Trial(table), **NO_MARGINS)
+    assert len(tidy.dropped) < 0.02 * len(table) and tidy.doubts == ()
+
+
+def test_many_points_with_no_passes_bring_a_doubt():
+    x, y = np.random.default_rng(1).uniform(0, 200, (2, 2000))
+    with pytest.warns(UserWarning, match="No passes could be traced"):
+        fields.clean(fields.Trial(pd.DataFrame({"x": x, "y": y, "crop_yield": 8, "rate": 1})))
+
+
+def test_a_pass_that_goes_on_in_later_rows_has_no_ramp_there():
+    raw = harvest("ramps")
+    middle = (raw.data.index % 100).isin(range(40, 60)) & (raw.data.index // 100 % 3 == 0)
+    raw = replace(raw, data=pd.concat([raw.data[~middle], raw.data[middle]]))
+    found = reasons(raw, **NO_MARGINS)
+    assert (found[raw.data["fault"] == ""] == "kept").mean() > 0.98
+    assert (found[raw.data["fault"] == "ramp"] == "start or end of pass").mean() > 0.9
 
 
 def test_the_edge_is_measured_from_a_boundary():
@@ -246,7 +300,7 @@ def test_a_default_margin_spares_a_treatment_that_lies_wholly_in_it():
     assert fields.ledger(fields.clean(trial, edge=10)).loc["kept", "0"] == 0
 
 
-@pytest.mark.parametrize("wobble", [0, 0.01])
+@pytest.mark.parametrize("wobble", [0, 0.01, 0.03])
 def test_the_high_plots_of_a_small_trial_are_not_spikes_but_a_short_run_is(wobble):
     table = driven(40, width=8, length=480, step=6).assign(rate=44.0)
     for number, rate in enumerate([0, 30, 90, 120], start=1):
@@ -275,6 +329,24 @@ def test_what_changes_with_the_treatment_is_confounded_and_what_crosses_it_a_cov
     assert crossed.confounded == () and crossed.covariates == (name,)
     cells = fields.to_lattice(crossed, 20).data
     assert set(cells[name].dropna()) == ({1, 2} if name == "seed" else {"1", "2"})
+
+
+@pytest.mark.parametrize("name", ["machine", "source"])
+def test_what_is_unevenly_shared_among_the_treatments_brings_a_doubt(name):
+    table = strips([0, 0, 100, 100] * 5)
+    uneven = (table["rate"] > 0) ^ (table["lap"] < 4)
+    with pytest.warns(UserWarning, match="partly confounded"):
+        tidy = fields.clean(fields.Trial(table.assign(**{name: uneven})), **NO_MARGINS)
+    assert tidy.confounded == () and tidy.covariates == ("machine",) * (name == "machine")
+    even = fields.Trial(table.assign(**{name: table["lap"] < 8}))
+    assert fields.clean(even, **NO_MARGINS).doubts == ()
+
+
+def test_a_trial_of_varieties_is_not_confounded_with_itself():
+    table = strips([0, 0, 100, 100] * 3)
+    label = table["rate"].map({0: "early", 100: "late"})
+    tidy = fields.clean(fields.Trial(table.assign(rate=np.nan, treatment=label, variety=label)))
+    assert tidy.confounded == tidy.covariates == ()
 
 
 def test_one_machine_is_neither():
