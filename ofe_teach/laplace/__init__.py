@@ -6,7 +6,7 @@ Read ``model.py`` first: it states the model and its priors, and writes them in 
 
 from ofe_teach.laplace._effects import Effect, besag, bym, fixed, independent, rw1
 from ofe_teach.laplace._fit import ApproximationWarning, Fit, fit
-from ofe_teach.laplace.model import pymc_model
+from ofe_teach.laplace.model import pymc_model, pymc_term
 
-__all__ = ["ApproximationWarning", "Effect", "Fit", "fit", "pymc_model"]
+__all__ = ["ApproximationWarning", "Effect", "Fit", "fit", "pymc_model", "pymc_term"]
 __all__ += ["besag", "bym", "fixed", "independent", "rw1"]

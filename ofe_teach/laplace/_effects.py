@@ -1,6 +1,7 @@
 """The terms that add up to the linear predictor, each with its Gaussian prior."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ class Prior:
     pieces: tuple[np.ndarray, ...] = ()
     sd: float | None = None
     scale: float | None = None
+    log_det: float = 0.0  # of the precision at an SD of 1, among vectors whose pieces sum to 0
 
     def __post_init__(self) -> None:
         check_spread(self.sd, self.scale)
@@ -60,6 +62,33 @@ class Effect:
     def precisions(self) -> dict[str, sparse.csr_array]:
         """The prior precision of each part when its SD is 1, scaled as the fit uses it."""
         return {kind: prior.precision for kind, prior in self._priors.items()}
+
+    def weighted(self, weights: Any) -> "Effect":
+        """The same effect, with each row's value multiplied by its weight.
+
+        Given a matrix, each of its rows makes a new row: that weighted sum of the present ones.
+        So a map on a few knots can be interpolated to many cells.
+
+        Examples
+        --------
+        >>> independent(["west", "east"]).weighted([[1, 0], [0.5, 0.5], [0, 1]])
+        Effect (independent) with 2 levels
+        """
+        if np.ndim(weights) != 2:
+            weights = sparse.diags_array(numbers(weights, "weights"))
+        matrix = sparse.csr_array(weights, dtype=float)
+        rows = self._design.shape[0]
+        if matrix.shape[1] != rows or not np.isfinite(matrix.data).all():
+            raise ValueError(f"Give a finite weight, or a column of them, for each of {rows} rows.")
+        return replace(self, _design=matrix @ self._design)
+
+    def _held(self, name: str, sds: Mapping[str, float]) -> "Effect":
+        """With each unknown SD that is among these held at its value."""
+        priors = dict(self._priors)
+        for kind, (label, prior) in zip(self._priors, self._parts(name).items(), strict=True):
+            if prior.sd is None and label in sds:
+                priors[kind] = replace(prior, sd=sds[label], scale=None)
+        return replace(self, _priors=priors)
 
     def _parts(self, name: str) -> dict[str, Prior]:
         """The priors, by the names that they have in a fit."""
@@ -240,7 +269,8 @@ def _intrinsic(
     variances = unscaled.variances(Rows(identity, pattern.products(identity)))
     typical_sd = np.exp(np.bincount(piece, np.log(variances)) / sizes / 2)
     scaled = sparse.diags_array(typical_sd[piece[owner]]) @ steps
-    return Prior(sparse.vstack([scaled, islands], format="csr"), pieces, sd, scale)
+    log_det = float(unscaled.log_det + 2 * (sizes - 1) @ np.log(typical_sd))
+    return Prior(sparse.vstack([scaled, islands], format="csr"), pieces, sd, scale, log_det)
 
 
 def sums_and_anchors(pieces: tuple[np.ndarray, ...], size: int) -> tuple[Array, np.ndarray]:

@@ -21,6 +21,7 @@ from ofe_teach.laplace._engine.cholesky import Array
 from ofe_teach.laplace._engine.likelihoods import Poisson
 from ofe_teach.laplace._engine.marginals import METHODS
 from ofe_teach.laplace._engine.mixture import Mixture, explore
+from ofe_teach.laplace._inputs import checked
 
 _MOST_SDS = {"grid": 4, "ccd": 15, "mode": 15, "auto": 15}
 _MAX_DRAWN = 50_000_000
@@ -66,6 +67,16 @@ class Fit:
         """The SDs at each integration point, its log density less the mode's, and its weight."""
         table = pd.DataFrame(np.exp(self._mixture.log_sds), columns=self.mode.index)
         return table.assign(log_density=self._mixture.heights, weight=self._mixture.weights)
+
+    @property
+    def log_evidence(self) -> float:
+        """The log probability of the data under the model, with effects and SDs integrated out.
+
+        A difference between two models is their log Bayes factor, provided that they have the same
+        flat columns: a flat prior counts as a density of 1. The posterior of the log SDs is taken
+        to be normal. It is NaN if the search failed.
+        """
+        return self._mixture.log_evidence
 
     @property
     def dic(self) -> float:
@@ -176,6 +187,7 @@ def fit(
     noise_scale: float | None = None,
     integration: str = "auto",
     start: Mapping[str, float] | pd.Series | None = None,
+    hold: Mapping[str, float] | pd.Series | None = None,
     warn: bool = True,
 ) -> Fit:
     """Approximate the posterior of a model whose predictor is an intercept plus Gaussian effects.
@@ -199,6 +211,8 @@ def fit(
     start
         SDs by name at which to begin the search, such as ``mode`` of a similar fit. Names that
         this model does not have are ignored.
+    hold
+        SDs by name, likewise, that are taken as known. A refit is then far quicker.
     warn
         Give notice if the search fails. Turn it off only to study the failure.
 
@@ -212,6 +226,13 @@ def fit(
     (True, 113)
     """
     one_of(integration, "integration", _MOST_SDS)
+    given = _sds(start, "start")
+    if held := _sds(hold, "hold"):
+        checked(response, effects, likelihood, offset, noise_sd, noise_scale)
+        effects = {name: effect._held(name, held) for name, effect in effects.items()}
+        if likelihood == "normal" and noise_sd is None and "noise" in held:
+            noise_sd = held["noise"]
+            noise_scale = None
     model = assemble(response, effects, likelihood, offset, noise_sd, noise_scale)
     if len(model.scales) > _MOST_SDS[integration]:
         remedy = "Use integration='ccd'." if integration == "grid" else "Fix some with sd=."
@@ -219,13 +240,6 @@ def fit(
             f"This model has {len(model.scales)} unknown SDs, and integration={integration!r} "
             f"takes at most {_MOST_SDS[integration]}. {remedy}"
         )
-    if start is not None and not isinstance(start, Mapping | pd.Series):
-        raise ValueError(
-            "Give the start's SDs by name, as in {'noise': 10}, or another fit's mode."
-        )
-    given: dict[str, Any] = {} if start is None else dict(start)
-    for value in given.values():
-        check_spread(value, None)
     first = np.log([given.get(name) or scale / 2 for name, scale in model.scales.items()])
 
     with _threads().limit(limits=1), np.errstate(all="ignore"):
@@ -237,6 +251,18 @@ def fit(
             ApproximationWarning,
         )
     return result
+
+
+def _sds(given: Any, name: str) -> dict[str, float]:
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping | pd.Series):
+        raise ValueError(
+            f"Give the {name}'s SDs by name, as in {{'noise': 10}}, or another fit's mode."
+        )
+    for value in dict(given).values():
+        check_spread(value, None)
+    return dict(given)
 
 
 def _named(quantiles: Sequence[float]) -> dict[str, float]:

@@ -28,7 +28,7 @@ from numpy.typing import ArrayLike
 from ofe_teach.laplace._effects import Effect, Prior
 from ofe_teach.laplace._inputs import checked
 
-__all__ = ["pymc_model"]
+__all__ = ["pymc_model", "pymc_term"]
 
 _MAX_DENSE = 5000
 
@@ -54,29 +54,10 @@ def pymc_model(
     seen = ~np.isnan(y)
     scales = _scales(y, effects, likelihood, noise_sd, noise_scale)
 
-    def sd(name: str, held: float | None) -> Any:
-        return held or pm.Exponential(f"SD of {name}", scale=scales[name])
-
-    def values(name: str, prior: Prior, levels: int) -> Any:
-        if prior.is_flat:
-            return pm.Flat(f"{name}.z", shape=levels)
-        standard = pm.Normal(f"{name}.z", shape=levels - len(prior.pieces))
-        pattern = pt.dot(_root(prior), standard) if prior.pieces else standard
-        return sd(name, prior.sd) * pattern
-
     with pm.Model() as model:
         total = pt.as_tensor(offsets)
         for name, effect in effects.items():
-            parts = [
-                pm.Deterministic(label, values(label, prior, len(effect.levels)))
-                for label, prior in effect._parts(name).items()
-            ]
-            u = pm.Deterministic(name, sum(parts)) if len(parts) > 1 else parts[0]
-            design = effect._design
-            if "fixed" in effect._priors:
-                total += pt.dot(design.toarray(), u)
-            else:
-                total += design.data * u[design.indices]  # Each row has one weight and one level.
+            total += pymc_term(name, effect, scales)
 
         # A flat prior for the predictor's mean is a flat prior for the intercept. NUTS moves far
         # more freely in the mean, which does not have to make up for every change in a slope.
@@ -86,10 +67,37 @@ def pymc_model(
         eta = pm.Deterministic("predictor", intercept + total)
 
         if likelihood == "normal":
-            pm.Normal("response", eta[seen], sd("noise", noise_sd), observed=y[seen])
+            noise = noise_sd or pm.Exponential("SD of noise", scale=scales["noise"])
+            pm.Normal("response", eta[seen], noise, observed=y[seen])
         else:
             pm.Poisson("response", pt.exp(eta[seen]), observed=y[seen].astype(int))
     return model
+
+
+def pymc_term(name: str, effect: Effect, scales: Mapping[str, float] | None = None) -> Any:
+    """Add an effect to the PyMC model that is open, and return its value in each row.
+
+    ``scales`` gives, by name, the prior mean of any SD for which the effect has none.
+    """
+    import pymc as pm
+    import pytensor.tensor as pt
+
+    def values(label: str, prior: Prior) -> Any:
+        if prior.is_flat:
+            return pm.Flat(f"{label}.z", shape=len(effect.levels))
+        scale = prior.scale or (scales or {}).get(label)
+        if not prior.sd and not scale:
+            raise ValueError(f"Give {label!r} an sd, or a scale for the prior of its SD.")
+        standard = pm.Normal(f"{label}.z", shape=len(effect.levels) - len(prior.pieces))
+        pattern = pt.dot(_root(prior), standard) if prior.pieces else standard
+        return (prior.sd or pm.Exponential(f"SD of {label}", scale=scale)) * pattern
+
+    parts = [pm.Deterministic(k, values(k, prior)) for k, prior in effect._parts(name).items()]
+    u = pm.Deterministic(name, sum(parts)) if len(parts) > 1 else parts[0]
+    design = effect._design
+    if (np.diff(design.indptr) != 1).any():
+        return pt.dot(design.toarray(), u)
+    return design.data * u[design.indices]  # Each row has one weight and one level.
 
 
 def _scales(

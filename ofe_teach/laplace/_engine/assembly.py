@@ -40,6 +40,7 @@ def assemble(
         )
     identity, used = sparse.eye_array(size, format="csr"), 0
     design = sparse.csr_array((len(y), size))
+    log_constant = 0.0
     outputs, contrasts, ranks, pieces, anchor_owner = {}, [], [len(observed)], [], []
     for name, effect in effects.items():
         total = sparse.csr_array((len(effect.levels), size))
@@ -51,6 +52,7 @@ def assemble(
             anchor_owner += [len(sds)] * len(prior.pieces)
             sds.append(prior.sd or np.nan)
             ranks.append(prior.rank)
+            log_constant += (prior.log_det + prior.is_flat * own.shape[0] * np.log(2 * np.pi)) / 2
             used += len(effect.levels)
         outputs[name] = total, effect.levels
         design += effect._design @ total
@@ -76,6 +78,7 @@ def assemble(
         pattern=pattern,
         sds=np.array(sds, dtype=float),
         ranks=np.array(ranks, dtype=float),
+        log_constant=log_constant,
         scales=pd.Series(scales, dtype=float),
         reported=Rows(reported, products),
         reported_offset=np.pad(offsets, (0, ends[-1] - len(y))),

@@ -5,6 +5,7 @@ So the places of the non-zeros are worked out once, and a matrix is just the vec
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -67,6 +68,16 @@ def analyse(matrix: sparse.csr_array) -> Pattern:
     size = matrix.shape[1]
     ones = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
     links = (ones.T @ ones + sparse.eye_array(size)).tocsr()
+    return _analyse(
+        *(np.int64(part).tobytes() for part in (links.indptr, links.indices, links.data))
+    )
+
+
+@lru_cache(maxsize=2)  # A model is often refitted with other weights, or with some rows hidden.
+def _analyse(*parts: bytes) -> Pattern:
+    indptr, columns, counts = (np.frombuffer(part, np.int64).copy() for part in parts)
+    links = sparse.csr_array((counts.astype(float), columns, indptr))
+    size = links.shape[0]
     order = _elimination_order(links)
     lower = sparse.tril(links[order][:, order], format="csc")
 

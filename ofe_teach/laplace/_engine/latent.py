@@ -32,6 +32,7 @@ class Model:
     pattern: Pattern
     sds: Array  # the noise's, then each prior's; NaN where it is a hyperparameter
     ranks: Array  # for each SD, the number of independent values that it governs
+    log_constant: float  # what `Approximation.log_density` lacks of log p(y, log SDs)
     scales: pd.Series  # prior means of the free SDs, by name
     reported: Rows  # the linear predictor of every row, then the levels of every effect
     reported_offset: Array

@@ -30,6 +30,7 @@ class Mixture:
     heights: Array  # log density of each point, less the mode's
     means: Array  # points × reported values
     variances: Array
+    log_evidence: float
 
     @cached_property
     def log_sds(self) -> Array:
@@ -158,7 +159,10 @@ def explore(model: Model, first: Array, rule: str) -> Mixture:
             means[k] = model.reported_offset + model.reported.matrix @ (at.mode + at.shift)
             variances[k] = at.gaussian.variances(model.reported).clip(min=1e-300)
         progress.show(f"Tried {next(tried) - 1:,} values of the SDs.", last=True)
-        return Mixture(problem, model, best.log_sds, design, heights, means, variances)
+        # The volume under the posterior of the SDs is the height of its peak times its width.
+        log_width = np.nan if problem else np.linalg.slogdet(np.sqrt(2 * np.pi) * axes)[1]
+        evidence = float(model.log_constant + best.log_density + log_width)
+        return Mixture(problem, model, best.log_sds, design, heights, means, variances, evidence)
 
     try:
         axes = np.empty((0, 0))
