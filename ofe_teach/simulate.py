@@ -6,12 +6,13 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+from scipy import special
 
 from ofe_teach import kronecker
-from ofe_teach._checks import one_of, positive, whole
+from ofe_teach._checks import MAX_CELLS, one_of, positive, whole
 from ofe_teach.fields import Trial
 
-__all__ = ["harvest", "monitor_trial", "svc_trial"]
+__all__ = ["harvest", "monitor_trial", "plateau_trial", "svc_trial"]
 
 _HEADER = 8.0  # metres, as are the plots' sides
 _PLOT_LENGTH = 72.0
@@ -313,6 +314,65 @@ def _with_glitches(
     position = position[np.maximum.accumulate(np.arange(count) * (fault != "repeat"))]
     points = {"x": position.real, "y": position.imag, "crop_yield": crop_yield * factor}
     return points | {"rate": rate}, fault
+
+
+def plateau_trial(rows: int = 72, cols: int = 24, *, varies: bool = True, seed: int = 1) -> Trial:
+    """Corn whose response to nitrogen levels off, after Li, Mieno and Bullock (2023).
+
+    Yield is ``top − (top − foot) · (1 − min(rate / join, 1))²``, plus noise of 4% of the mean, half
+    of it spatial. The join (100 to 250 kg/ha), top (8 to 16 t/ha) and foot (3 to 7) are independent
+    maps with a range of 600 m, and are returned as columns. Cells are 12 m by 18 m. Plots are six
+    cells long, with six rates in Latin squares, applied with an error of 2%.
+
+    Parameters
+    ----------
+    varies
+        If False, the level of yield still varies, but the response is the same everywhere.
+
+    Examples
+    --------
+    >>> plateau_trial(36, 6).data["join"].between(100, 250).all().item()
+    True
+    """
+    if whole(rows, "rows", 6) * whole(cols, "cols", 6) > MAX_CELLS:
+        raise ValueError(f"The limit is {MAX_CELLS:,} cells. Use fewer rows or columns.")
+    rng = np.random.default_rng(seed)
+    *maps, patches = (_spherical_field(rows, cols, rng) for _ in range(4))
+    join, top, foot = [[100], [8], [3]] + special.ndtr(maps) * [[150], [8], [4]]
+    levels = np.quantile(join, np.linspace(0, 1, 6)) + [-20, 0, 0, 0, 0, 20]
+    if not varies:
+        foot = top - (top - foot).mean()
+        join = np.full_like(join, join.mean())
+
+    row, col = np.divmod(np.arange(rows * cols), cols)
+    orders = rng.random((3, rows // 36 + 1, cols // 6 + 1, 6)).argsort()[:, row // 36, col // 6]
+    each = np.arange(row.size)
+    square = (orders[0, each, row // 6 % 6] + orders[1, each, col % 6]) % 6
+    rate = levels[orders[2, each, square]] * rng.normal(1, 0.02, row.size)
+    mean = top - (top - foot) * (1 - np.minimum(rate / join, 1)) ** 2
+    noise = 0.04 * mean.mean() * (patches + rng.normal(size=row.size)) / np.sqrt(2)
+
+    cells = {"x": 500_000 + 12.0 * row, "y": 4_500_000 + 18.0 * col, "row": row, "col": col}
+    cells |= {"crop_yield": mean + noise, "rate": rate, "top": top, "foot": foot, "join": join}
+    return Trial(
+        pd.DataFrame(cells),
+        name="Latin squares",
+        yield_unit="t/ha",
+        rate_unit="kg N/ha",
+        crs="EPSG:32615",
+        simulated=True,
+    )
+
+
+def _spherical_field(rows: int, cols: int, rng: np.random.Generator) -> np.ndarray:
+    """Standardised, with a range of 600 m. It is cut from a field that wraps round, by the FFT."""
+    sizes = rows + 100, cols + 68  # Room for twice the range.
+    along, across = np.meshgrid(*(np.fft.fftfreq(n, 1 / n) for n in sizes), indexing="ij")
+    lag = np.minimum(np.hypot(12 * along, 18 * across) / 600, 1)
+    spectrum = np.fft.fft2(1 - 1.5 * lag + 0.5 * lag**3).real.clip(min=0)
+    values = np.fft.ifft2(np.sqrt(spectrum) * np.fft.fft2(rng.normal(size=sizes))).real
+    values = values[:rows, :cols].ravel()
+    return (values - values.mean()) / values.std()
 
 
 def _smooth_field(place: np.ndarray, scale: float, rng: np.random.Generator) -> np.ndarray:

@@ -110,10 +110,12 @@ def write(
     *,
     overwrite: bool = False,
     to_crs: str | None = None,
+    controller: bool = False,
+    nutrient_share: float | None = None,
 ) -> Path:
     """Save a layout as one polygon a plot, in its real position, and return the path.
 
-    The formats, ``overwrite`` and ``to_crs`` are those of ``prescription.write``.
+    The formats, and the arguments after ``path``, are those of ``prescription.write``.
 
     Parameters
     ----------
@@ -147,7 +149,14 @@ def write(
         )
     plan = field.data.filter(["x", "y", "row", "col"]).assign(rate=layout)
     plan.attrs = describe(field) | {"gaps": 0}  # A hole in a layout, such as a pond, is meant.
-    return prescription.write(plan, path, overwrite=overwrite, to_crs=to_crs)
+    return prescription.write(
+        plan,
+        path,
+        overwrite=overwrite,
+        to_crs=to_crs,
+        controller=controller,
+        nutrient_share=nutrient_share,
+    )
 
 
 def _empty_plots(position: np.ndarray, lattice: np.ndarray) -> pd.DataFrame:

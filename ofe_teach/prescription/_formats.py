@@ -32,23 +32,31 @@ def check_names(names: list[str]) -> None:
         )
 
 
+def _shapes(cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    return cells.drop(columns=["x", "y"], errors="ignore")
+
+
+def _layer(name: str) -> str:
+    return "plan_SIMULATED" if name.endswith("_SIMULATED") else "plan"
+
+
 def _geopackage(cells: gpd.GeoDataFrame, name: str) -> bytes:
     check_names([*cells, "fid", "geom"])
     file = io.BytesIO()
     # Older GIS programs warn about any later version.
-    cells.drop(columns=["x", "y"]).to_file(file, driver="GPKG", layer="plan", VERSION="1.2")
+    _shapes(cells).to_file(file, driver="GPKG", layer=_layer(name), VERSION="1.2")
     return file.getvalue()
 
 
 def _geojson(cells: gpd.GeoDataFrame, name: str) -> bytes:
     file, options = io.BytesIO(), {"RFC7946": "YES", "COORDINATE_PRECISION": 9}
-    cells = cells.drop(columns=["x", "y"]).to_crs(WGS84)
-    cells.to_file(file, driver="GeoJSON", layer="plan", **options)
+    cells = _shapes(cells).to_crs(WGS84)
+    cells.to_file(file, driver="GeoJSON", layer=_layer(name), **options)
     return file.getvalue()
 
 
 def _zipped_shapefile(cells: gpd.GeoDataFrame, name: str) -> bytes:
-    cells = cells.drop(columns=["x", "y"]).rename(columns=_SHORT_NAMES)
+    cells = _shapes(cells).rename(columns=_SHORT_NAMES)
     check_names(list(cells))
     table = cells.drop(columns="geometry")
     if unfit := [c for c in table if not re.fullmatch(r"[A-Za-z]\w{0,9}", c, re.ASCII)]:

@@ -26,10 +26,10 @@ def optimal_rates(
     Parameters
     ----------
     fit
-        From ``svc.fit``, ``plateau.fit`` or ``gwr.fit``. GWR has no posterior, so its plan takes
-        each fitted curve at face value, and leaves the interval and the regret blank (NaN):
-        unknown, not zero. Its ``expected_profit`` tends to be too high, because the noise that
-        chose a rate also scores it.
+        From ``own_field.fit``, ``svc.fit``, ``plateau.fit`` or ``gwr.fit``. GWR has no posterior,
+        so its plan takes each fitted curve at face value, and leaves the interval and the regret
+        blank (NaN): unknown, not zero. Its ``expected_profit`` tends to be too high, because the
+        noise that chose a rate also scores it.
     rates
         The rates to choose among. By default, 101 from the lowest tested to the highest.
 
@@ -128,8 +128,9 @@ def advantage(
     Parameters
     ----------
     fit
-        From ``svc.fit`` or ``plateau.fit``. A GWR fit has no draws, and its own curves would
-        flatter its plan, so it cannot be the judge. Its plan can be ``rates`` or ``rival``.
+        From ``own_field.fit``, ``svc.fit`` or ``plateau.fit``. A GWR fit has no draws, and its own
+        curves would flatter its plan, so it cannot be the judge. Its plan can be ``rates`` or
+        ``rival``.
     rates, rival
         Each is one number, one rate a cell in the order of ``fit.trial.data``, or a plan from
         ``optimal_rates``, and must stay within the tested range. A plan's rows are matched to the
@@ -151,7 +152,7 @@ def advantage(
     >>> dict(extra.sizes), bool(extra.mean() > 0)
     ({'chain': 4, 'draw': 750}, True)
     """
-    _check_inputs(fit, crop_price, input_price, takes="svc.fit or plateau.fit")
+    _check_inputs(fit, crop_price, input_price, takes="own_field.fit, svc.fit or plateau.fit")
     if not _has_draws(fit):
         raise ValueError(
             "A GWR fit has no posterior draws, so it cannot say how sure an advantage is, and its "

@@ -1,8 +1,6 @@
 """Check a plan, put it on the ground, and save it whole or not at all."""
 
 import os
-import shutil
-import tempfile
 from numbers import Real
 from pathlib import Path
 from typing import Any
@@ -12,9 +10,11 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from ofe_teach._checks import positive
 from ofe_teach._crs import WGS84, require_crs
 from ofe_teach._lattice import describe, outlines
 from ofe_teach._messages import notify
+from ofe_teach._saving import check_target, save
 from ofe_teach.fields import Trial
 from ofe_teach.prescription._formats import FORMATS, check_names
 
@@ -30,6 +30,8 @@ def write(
     overwrite: bool = False,
     trial: Trial | None = None,
     to_crs: str | None = None,
+    controller: bool = False,
+    nutrient_share: float | None = None,
 ) -> Path:
     """Save a plan as one polygon a cell, in the field's real position, and return the path.
 
@@ -59,9 +61,16 @@ def write(
         dropped, as ``merge`` does.
     to_crs
         The file's coordinate system, such as ``"EPSG:4326"``. By default, the trial's.
+    controller
+        Write the file that a rate controller wants: in WGS84, with neighbours of equal rate merged,
+        and ``rate`` as its only column. Give a ``step`` too, or few neighbours will be equal.
+    nutrient_share
+        Write a controller's rates as product that holds this share of nutrient: 0.46 turns nitrogen
+        into urea. ``step`` then applies to the product.
 
     Examples
     --------
+    >>> import tempfile
     >>> from ofe_teach import simulate
     >>> cells = simulate.svc_trial(3, 2).data.eval("x = x + 420800").eval("y = y + 6342800")
     >>> trial = Trial(cells, crs="EPSG:32720", rate_unit="kg N/ha", simulated=True)
@@ -73,22 +82,33 @@ def write(
     """
     path = Path(path).expanduser()
     suffix = path.suffix.lower()
-    _check_path(path, overwrite)
+    if suffix not in FORMATS:
+        raise ValueError(
+            f"Cannot tell the format of {path.name!r}. End the name with .gpkg, .zip (a zipped "
+            "shapefile), .geojson or .csv."
+        )
+    _check_controller(suffix, controller, nutrient_share, to_crs)
+    check_target(path, overwrite)
     table = _table(plan)
     about = _about(plan, trial)
 
     added = {} if step is None else {"unrounded": table["rate"]}
     added |= {name: about[name] for name in _RECORDED if name in about}
     check_names([*table, *added, "geometry"])
-    table = table.assign(**added, rate=_rounded(table["rate"], step))
+    table = table.assign(**added, rate=_rounded(table["rate"] / (nutrient_share or 1), step))
 
     cells = _on_the_ground(table, about, needs_outlines=suffix != ".csv")
-    if to_crs is not None:
+    name = path.stem
+    if controller:
+        cells = _zones(cells)
+        # No column is left to say so.
+        name = name.removesuffix(".shp") + "_SIMULATED" * about["simulated"]
+    elif to_crs is not None:
         crs = require_crs(to_crs)
         if suffix == ".geojson" and not crs.equals(WGS84, ignore_axis_order=True):
             raise ValueError("GeoJSON is always in WGS84. Leave out to_crs, or write a .gpkg file.")
         cells = _projected(cells, crs)
-    _save(FORMATS[suffix](cells, path.stem), path, overwrite)
+    save(FORMATS[suffix](cells, name), path, overwrite)
     if about["gaps"]:
         notify(
             f"The trial lacks {about['gaps']:,} cells inside its strips, so the file gives no rate "
@@ -98,21 +118,26 @@ def write(
     return path
 
 
-def _check_path(path: Path, overwrite: bool) -> None:
-    if path.suffix.lower() not in FORMATS:
-        raise ValueError(
-            f"Cannot tell the format of {path.name!r}. End the name with .gpkg, .zip (a zipped "
-            "shapefile), .geojson or .csv."
-        )
-    if not path.parent.is_dir():
-        raise ValueError(f"There is no folder '{path.parent}'. Make it first.")
-    if path.is_dir():
-        raise ValueError(f"'{path}' is a folder. Choose another name.")
-    if path.exists() and overwrite is not True:
-        raise ValueError(f"{path.name!r} exists. Choose another name, or pass overwrite=True.")
-    # SQLite would apply the old file's unfinished changes to the new one.
-    if any(Path(f"{path.resolve()}-{log}").exists() for log in ("wal", "journal")):
-        raise ValueError(f"'{path}' is open in another program. Close it, or choose another name.")
+def _check_controller(
+    suffix: str, controller: bool, nutrient_share: float | None, to_crs: str | None
+) -> None:
+    if nutrient_share is not None and not controller:
+        raise ValueError("Only a controller's file holds product. Pass controller=True as well.")
+    if nutrient_share is not None and positive(nutrient_share, "nutrient_share") > 1:
+        raise ValueError(f"nutrient_share is at most 1, as in 0.46 for urea; got {nutrient_share}.")
+    if controller and suffix == ".csv":
+        raise ValueError("A controller needs shapes. Write a .zip (a zipped shapefile) for it.")
+    in_degrees = to_crs is None or require_crs(to_crs).equals(WGS84, ignore_axis_order=True)
+    if controller and not in_degrees:
+        raise ValueError("A controller's file is always in WGS84. Leave out to_crs.")
+
+
+def _zones(cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    """One polygon for each patch of one rate, in degrees, with the rate alone."""
+    zones = cells[["rate", "geometry"]].dissolve("rate", as_index=False).explode(ignore_index=True)
+    if (zones["rate"] % 1 == 0).all() and zones["rate"].max() < 1e9:
+        zones = zones.astype({"rate": "int32"})
+    return zones.to_crs(WGS84)
 
 
 def _table(plan: pd.DataFrame) -> pd.DataFrame:
@@ -188,18 +213,3 @@ def _projected(cells: gpd.GeoDataFrame, crs: CRS) -> gpd.GeoDataFrame:
     if not np.isfinite([centres.x, centres.y]).all():
         raise ValueError(f"The cells have no position in {crs.name}. Check x, y and the crs.")
     return cells.to_crs(crs).assign(x=centres.x, y=centres.y)
-
-
-def _save(content: bytes, path: Path, overwrite: bool) -> None:
-    """Write beside the target and then rename, which within one disk is all or nothing."""
-    target = path.resolve()
-    with tempfile.TemporaryDirectory(prefix=".plan-", dir=target.parent) as folder:
-        draft = Path(folder, "draft")
-        with draft.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        _check_path(path, overwrite)  # A file may have appeared in the meantime.
-        if target.exists():
-            shutil.copymode(target, draft)
-        draft.replace(target)
