@@ -22,6 +22,7 @@ Judge it, and decide
     validation    Hide yields, and score their prediction
     prescription  Rates, what they are worth, and a file for the spreader
     design        The layout of the next trial, and whether it pays
+    own_field     From your own trial to a verdict, a report and the next trial
 
 Build your own
     sampling      NUTS, and the verdict on convergence

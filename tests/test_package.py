@@ -19,7 +19,7 @@ FLOORS = [
     ["fields", "simulate", "sampling", "laplace"],
     MODEL_FAMILIES,
     ["diagnostics", "validation", "prescription", "design"],
-    ["datasets", "published"],
+    ["own_field", "datasets", "published"],
     ["course", "plots"],
 ]
 
@@ -136,7 +136,9 @@ def test_a_reach_is_noticed(source, found):
     assert reaches({"svc": svc, "gwr": source}) == found
 
 
-@pytest.mark.parametrize("package", [*MODEL_FAMILIES, "laplace", "design", "design/seasons"])
+@pytest.mark.parametrize(
+    "package", [*MODEL_FAMILIES, "laplace", "design", "design/seasons", "own_field"]
+)
 def test_a_model_package_states_its_model(package):
     source = (ROOT / package / "model.py").read_text("utf-8")
     tree = ast.parse(source)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import shapely
 
-from ofe_teach import gwr, laplace, layered, mixed, plateau, regional, simulate, svc
+from ofe_teach import gwr, laplace, layered, mixed, own_field, plateau, regional, simulate, svc
 
 TRIAL = simulate.svc_trial(6, 6, missing=0.1)
 CELLS = TRIAL.data
@@ -30,6 +30,7 @@ FITS = {
     "laplace": lambda: laplace.fit(CELLS["crop_yield"], {"row": laplace.rw1(CELLS["row"])}),
     "regional": lambda: regional.fit(panel()),
     "gwr": lambda: gwr.fit(TRIAL, 30),
+    "own_field": lambda: own_field.fit(TRIAL),
     "mixed": lambda: mixed.reml(CELLS, "crop_yield ~ rate"),
 }
 
@@ -55,13 +56,14 @@ def test_every_fit_has_the_one_shape(kind):
         assert (fitted[0, 0] if has_draws else fitted).size == len(CELLS)
         assert float(fitted.mean()) == pytest.approx(CELLS["crop_yield"].mean(), rel=0.1)
 
-    if kind in ("svc", "plateau", "gwr"):
+    if kind in ("svc", "plateau", "gwr", "own_field"):
         assert fit.trial.data.equals(CELLS)
         assert fit.expected_yield([0, 50], [3]).dims == (*fitted.dims, "rate")
 
 
 @pytest.mark.parametrize(
-    "function", [svc.fit, plateau.fit, layered.fit, laplace.fit, regional.fit, mixed.reml]
+    "function",
+    [svc.fit, plateau.fit, layered.fit, laplace.fit, regional.fit, mixed.reml, own_field.fit],
 )
 def test_every_iterative_fit_warns_unless_told_not_to(function):
     assert inspect.signature(function).parameters["warn"].default is True

@@ -1,0 +1,14 @@
+"""From a farmer's own trial to advice: a verdict, a plan, a report, and the next trial.
+
+Read ``model.py`` first: it states the model of ``fit``, and writes it in PyMC. ``advise`` fits it,
+checks it and decides. ``compare`` is for named treatments, which have no rate. Lesson 16 uses them
+all, and ``docs/own-field.md`` states the checks and their thresholds.
+"""
+
+from ofe_teach.own_field._advice import Advice, advise
+from ofe_teach.own_field._compare import compare
+from ofe_teach.own_field._fit import Fit, fit
+from ofe_teach.own_field._next_trial import next_trial
+from ofe_teach.own_field.model import pymc_model
+
+__all__ = ["Advice", "Fit", "advise", "compare", "fit", "next_trial", "pymc_model"]
