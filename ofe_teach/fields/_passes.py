@@ -245,7 +245,9 @@ def _traced_order(
     """The same from positions: chains of points that choose each other as next in line."""
     count = len(position)
     own = np.arange(count)
-    near = np.concatenate([nearest for _, nearest in neighbours(position, 8)])
+    near = np.empty((count, 8), dtype=int)
+    for part, nearest in neighbours(position, 8):
+        near[part] = nearest
     if heading is None:  # Twice an angle is the same both ways along a line.
         doubled = np.exp(2j * np.angle(position[near[:, :2]] - position[:, None])).sum(axis=1)
         axis = np.exp(0.5j * np.angle(2 * doubled + doubled[near[:, :6]].sum(axis=1)))

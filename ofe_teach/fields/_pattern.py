@@ -41,13 +41,13 @@ def tree_of(position: np.ndarray) -> KDTree:
     return KDTree(pairs(position), balanced_tree=False)
 
 
-def neighbours(position: np.ndarray, count: int) -> Iterator[tuple[slice, np.ndarray]]:
+def neighbours(position: np.ndarray, count: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """The nearest others of each point, for some points at a time to save memory."""
     if len(position) < 3:
         return
     tree, ranks = tree_of(position), range(2, min(count + 1, len(position)) + 1)
     for start in range(0, len(position), BATCH):
-        part = slice(start, start + BATCH)
+        part = tree.indices[start : start + BATCH]  # Near points together are found far faster.
         yield part, tree.query(tree.data[part], list(ranks))[1]
 
 

@@ -77,9 +77,10 @@ def near_edge(position: np.ndarray, crop: np.ndarray, spacing: float, width: flo
     """Points within about ``width`` of a bare circle too large to fit in one missing pass."""
     tree, radius = tree_of(crop), 1.6 * spacing
     found = np.zeros(len(position), dtype=bool)
+    order = tree_of(position).indices  # for speed
     for way in np.exp(2j * np.pi * np.arange(8) / 8):
-        centres = pairs(position + (width + radius) * way)
-        found |= np.isinf(tree.query(centres, distance_upper_bound=radius)[0])
+        centres = pairs(position[order] + (width + radius) * way)
+        found[order] |= np.isinf(tree.query(centres, distance_upper_bound=radius)[0])
     return found
 
 
