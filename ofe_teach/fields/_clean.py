@@ -261,10 +261,9 @@ class _Cleaning:
         if not passes.directed:
             ends = 2 * [np.minimum(*ends)]
         fill, empty = (_machinery.ramp(passes, metres, *values) for metres in ends)
-        if fill or empty:
-            self.notes.append(
-                f"Yields read low for the first {fill:.0f} m of a pass and the last {empty:.0f} m."
-            )
+        lengths = {"first": fill, "last": empty}
+        if low := [f"the {end} {metres:.0f} m" for end, metres in lengths.items() if metres]:
+            self.notes.append(f"Yields read low for {' and '.join(low)} of a pass.")
         return ((ends[0] < fill) | (ends[1] < empty))[passes.reading[self.live]]
 
     def straddling(self, passes: Passes, sound_rate: np.ndarray) -> np.ndarray:
