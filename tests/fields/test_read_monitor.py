@@ -169,6 +169,9 @@ def test_ag_leader_text_needs_no_header(tmp_path, form, more):
     data = fields.read_trial(save(tmp_path / "a.txt", table, header=False, **form)).data
     np.testing.assert_allclose(data["crop_yield"], YIELD, rtol=3e-3)
     assert list(data)[4:] == ["time", "date", "width", "pass", "machine"]
+    holed = table.assign(flow=table["flow"].where(table.index > 0))
+    data = fields.read_trial(save(tmp_path / "a.txt", holed, header=False, **form)).data
+    assert data["crop_yield"].isna().sum() == 1
     with pytest.raises(ValueError, match="No header was found"):
         fields.read_trial(save(tmp_path / "a.txt", table.drop(columns="run"), header=False, **form))
 

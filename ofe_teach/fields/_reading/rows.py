@@ -41,15 +41,16 @@ def ag_leader_header(rows: Sequence[Sequence[Any]]) -> list[str] | None:
     """Names for Ag Leader's export, whose rows have ten numbers, a serial number, F1: and L1:."""
     filled = [[str(cell).strip() for cell in row] for row in rows if _filled(row)]
     fits = [
-        len(row) >= 14
+        row
+        for row in filled
+        if len(row) >= 14
         and all(map(_NUMBER.fullmatch, row[:10]))
         and re.match(r"F\d+ *:", row[11])
         and re.match(r"L\d+ *:", row[12])
-        for row in filled
     ]
-    if not fits or not all(fits):
+    if len(fits) <= len(filled) / 2:  # Some rows may have a blank or a bad cell.
         return None
-    return _AG_LEADER.split(",") + [""] * (len(filled[0]) - 14)
+    return _AG_LEADER.split(",") + [""] * (len(fits[0]) - 14)
 
 
 def table_from_rows(
