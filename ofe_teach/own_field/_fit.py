@@ -16,7 +16,7 @@ from ofe_teach.own_field._engine.solve import Solution, solve
 from ofe_teach.own_field._site import Site
 
 _DRAWS = 1000
-_VALUES_AT_ONCE = 2_000_000
+_VALUES_AT_ONCE = 500_000
 _MATTERS = 0.05  # The weight above which a model must have converged.
 _DIMS = {"beta": ["cell", "coefficient"], "join": ["cell"]}
 
@@ -74,7 +74,7 @@ class Fit:
             name: [values.mean(), values.std(ddof=1), *np.quantile(values, _results.QUANTILES)]
             for name, values in draws.items()
         }
-        sds = best.site.spread * best.posterior.summary().filter(regex="^SD of [a-z]+$", axis=0)
+        sds = best.site.spread * best.search.summary.filter(regex="^SD of [a-z]+$", axis=0)
         table = pd.concat([pd.DataFrame.from_dict(rows, "index", columns=_results.COLUMNS), sds])
         return table.rename_axis("parameter")
 
@@ -144,7 +144,7 @@ def fit(trial: Trial, *, seed: int = 1, warn: bool = True) -> Fit:
         solutions.append(solve(site, shape, varies, like=solutions[0] if solutions else None))
     progress.show("Fitted 4 models.", last=True)
 
-    evidence = np.array([solution.posterior.log_evidence for solution in solutions])
+    evidence = np.array([solution.search.log_evidence for solution in solutions])
     weight = special.softmax(np.nan_to_num(evidence, nan=-1e30))  # A failed search has none.
     models = pd.DataFrame(
         {"log_evidence": evidence, "weight": weight, "converged": [s.converged for s in solutions]},
@@ -192,9 +192,9 @@ def _draw(
     batch = _VALUES_AT_ONCE // len(site.rate)
     for number, solution in enumerate(solutions):
         its_draws = np.flatnonzero(model == number)
-        for first in range(0, len(its_draws), batch):
-            rows = its_draws[first : first + batch]
-            fitted, a, b = solution.draws(len(rows), int(rng.integers(2**32)))
+        batches = [its_draws[first : first + batch] for first in range(0, len(its_draws), batch)]
+        drawn = solution.draws(map(len, batches), rng)
+        for rows, (fitted, a, b) in zip(batches, drawn, strict=False):
             curve = solution.form.curve
             join[rows] = solution.form.join(b)
             # Up to its join the curve is a quadratic, and three of its points fix that.

@@ -153,8 +153,8 @@ def hide_strips(fit: Fit) -> pd.DataFrame:
         parts = []
         for number in np.unique(fold):
             hidden = cells.index[fold == number]
-            refit = best.hiding(fit.trial.data.index.isin(hidden))
-            parts.append(refit.predict([0.05, 0.95]).loc[hidden, ["mean", "5%", "95%"]])
+            refitted = best.hiding(fit.trial.data.index.isin(hidden)).predict([0.05, 0.95])
+            parts.append(refitted.loc[hidden, ["mean", "5%", "95%"]])
         predicted[varies] = best.site.centre + best.site.spread * pd.concat(parts)
 
     table = cells[["rate", "crop_yield"]].assign(strip=strip, plot=find_plots(cells))

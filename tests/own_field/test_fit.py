@@ -2,12 +2,13 @@
 
 from dataclasses import replace
 
+import arviz as az
 import numpy as np
 import pytest
 
-from ofe_teach import own_field, prescription, sampling, simulate, validation
+from ofe_teach import own_field, prescription, sampling, validation
 from ofe_teach.fields import Trial
-from ofe_teach.own_field._engine.solve import solve
+from ofe_teach.own_field._engine import solve as engine
 from ofe_teach.own_field._site import Site
 from tests.helpers import farms
 
@@ -92,28 +93,47 @@ def test_what_cannot_be_fitted_is_refused(change, message):
         own_field.fit(Trial(change(farms.small_trial().data)))
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize(
-    ("shape", "varies"), [("quadratic", True), ("plateau", False), ("plateau", True)]
-)
-def test_the_engine_agrees_with_nuts_on_the_model(shape, varies):
-    """The SDs are held at their mode, so the engine's intervals are somewhat narrow."""
-    trial = simulate.plateau_trial(18, 12, varies=False, seed=3)
-    model = own_field.pymc_model(trial, shape, varies)
-    posterior = sampling.sample(model, draws=400, tune=400, chains=2, warn=False)["posterior"]
+def levelling_trial():
+    trial = farms.small_trial(shape=(16, 10), noise=0.3)
+    rate = trial.data["rate"]
+    plateau = -2 * (1 - np.minimum(rate / (110 + 4 * trial.data["row"]), 1)) ** 2
+    quadratic = 0.025 * rate - 1e-4 * rate**2
+    return changed(trial, crop_yield=trial.data["crop_yield"] - quadratic + plateau)
 
-    site = Site(trial)
-    solution = solve(site, shape, varies)
-    fitted, a, b = solution.draws(2000, 1)
-    curve = solution.form.curve
-    ours = {
-        "fitted": site.centre + site.spread * fitted,
-        "response": site.spread * (curve(site.highest, a, b) - curve(site.lowest, a, b)),
-    }
-    for name, draws in ours.items():
-        theirs = posterior[name].to_numpy().reshape(-1, draws.shape[1])
+
+def in_yields(solution):
+    fitted, a, b = next(solution.draws([4000], np.random.default_rng(1)))
+    site, curve = solution.site, solution.form.curve
+    response = curve(site.highest, a, b) - curve(site.lowest, a, b)
+    return {"fitted": site.centre + site.spread * fitted, "response": site.spread * response}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("shape", "varies"), [("quadratic", True), ("plateau", True)])
+def test_the_engine_finds_the_mode_of_the_model(shape, varies, monkeypatch):
+    import pymc as pm
+
+    trial = levelling_trial()
+    monkeypatch.setattr(engine, "_CORRECTIONS", 0)  # They move the fit off the peak on purpose.
+    solution = engine.solve(Site(trial), shape, varies)
+    held = {"noise" if k == "noise" else f"SD of {k}": sd for k, sd in solution.sds.items()}
+    with pm.do(own_field.pymc_model(trial, shape, varies), held):
+        mode = pm.find_MAP(progressbar=False, jitter=False, return_inferencedata=False)
+    for name, draws in in_yields(solution).items():
+        assert abs((draws.mean(axis=0) - mode[name]) / draws.std(axis=0)).max() < 0.15
+
+
+@pytest.mark.slow
+def test_the_engine_agrees_with_nuts_on_the_model():
+    """The engine holds the SDs at their mode, so it does not agree exactly."""
+    trial = levelling_trial()
+    model = own_field.pymc_model(trial, "plateau", varies=True)
+    idata = sampling.sample(model, draws=600, tune=400, chains=2, warn=False)
+    assert az.rhat(idata, var_names=["fitted", "response"]).to_dataset().to_dataarray().max() < 1.05
+
+    solution = engine.solve(Site(trial), "plateau", varies=True)
+    for name, draws in in_yields(solution).items():
+        theirs = idata["posterior"][name].to_numpy().reshape(-1, draws.shape[1])
         gap = (draws.mean(axis=0) - theirs.mean(axis=0)) / theirs.std(axis=0)
-        ratio = np.mean(draws.std(axis=0) / theirs.std(axis=0))
-        print(shape, varies, name, np.sqrt(np.mean(gap**2)), ratio)
-        assert np.sqrt(np.mean(gap**2)) < 0.5
-        assert 0.75 < ratio < 1.25
+        assert np.sqrt(np.mean(gap**2)) < 0.25
+        assert 0.85 < np.mean(draws.std(axis=0) / theirs.std(axis=0)) < 1.15
