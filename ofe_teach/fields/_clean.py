@@ -32,6 +32,7 @@ RULES = (
     BOUNDARY := "rate boundary",
     LOCAL := "local outlier",
 )
+_STRAIGHT = 0.85  # A steady wander of 8° from the line falls below this.
 _EDGE_METRES = 10.0
 _BOUNDARY_METRES = 6.0
 _SMALLEST_CELL = 5.0  # metres. Points on a finer grid than this are taken to be raw readings.
@@ -44,6 +45,7 @@ def clean(
     boundary: float | None = None,
     outlier_sd: float = 4.0,
     skip: Collection[str] = (),
+    warn: bool = True,
 ) -> Trial:
     """Move doubtful points from ``data`` to ``dropped``, each with the first rule that it broke.
 
@@ -81,6 +83,8 @@ def clean(
         How many robust standard deviations make a local outlier.
     skip
         The rules to leave out, such as ``["zero yield"]`` where the crop really failed.
+    warn
+        Give each new doubt as a notice. They are in ``doubts`` and ``confounded`` either way.
 
     Examples
     --------
@@ -138,7 +142,8 @@ def clean(
     if not cells:
         job.check_one_harvest(passes)
     tidy = job.result(passes)
-    for sentence in tidy.doubts[len(trial.doubts) :] + tidy.confounded[len(trial.confounded) :]:
+    found = tidy.doubts[len(trial.doubts) :] + tidy.confounded[len(trial.confounded) :]
+    for sentence in found if warn else ():
         notify(sentence, UserWarning)
     return tidy
 
@@ -210,6 +215,12 @@ class _Cleaning:
                 + " Nothing shows which way they were driven, so no flow delay can be found."
                 * (not passes.directed)
             )
+            # The fourth power makes all four sides of a rectangle one direction.
+            if abs(np.mean(passes.direction[~passes.turning] ** 4)) < _STRAIGHT:
+                self.notes.append(
+                    "The passes are curved, or run several ways, so straight cells and plots will "
+                    "cross some of them."
+                )
         return passes
 
     def undo_delay(self, passes: Passes) -> None:

@@ -101,7 +101,8 @@ def next_trial(
     layout.attrs = describe(trial) | {"lattice": lattice.tolist(), "gaps": 0, "question": question}
     if isinstance(advice, Advice) and advice.trusted:
         layout.attrs["cost"] = _cost(advice, layout).to_dict()
-    for sentence in _weaknesses(advice, levels) + [d for d in trial.doubts if "curved" in d]:
+    curved = [note for note in trial.notes if note.startswith("The passes are curved")]
+    for sentence in _weaknesses(advice, levels) + curved:
         notify(sentence, UserWarning)
     return layout
 

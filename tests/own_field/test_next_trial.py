@@ -4,7 +4,7 @@ import geopandas as gpd
 import numpy as np
 import pytest
 
-from ofe_teach import own_field, prescription
+from ofe_teach import fields, own_field, prescription, simulate
 from ofe_teach.fields import Trial
 from tests.helpers import farms
 from tests.helpers.advice import same_everywhere, varying
@@ -55,12 +55,20 @@ def test_the_cost_is_what_the_true_curve_loses():
     assert layout.attrs["cost"]["mean"] == pytest.approx(lost, rel=0.1)
 
 
-def test_rates_on_one_side_of_the_plan_and_curved_passes_get_a_notice():
+def test_rates_on_one_side_of_the_plan_get_a_notice():
     with pytest.warns(UserWarning, match="both sides"):
         own_field.next_trial(same_everywhere(), [0, 30, 60], 20, 10)
-    curved = replace(ragged_harvest(), doubts=("The passes are curved.",))
-    with pytest.warns(UserWarning, match="curved"):
-        own_field.next_trial(curved, RATES, usual_rate=100)
+
+
+@pytest.mark.parametrize("bend", [0, 30])
+def test_curved_passes_are_covered_and_get_a_notice(bend, tmp_path, recwarn):
+    raw = simulate.harvest(300, 2, artefacts=[], bearing=0)
+    points = fields.clean(replace(raw, data=raw.data.eval(f"x = x + {bend} * sin(y / 80)")))
+    layout = own_field.next_trial(points, RATES, usual_rate=100)
+    assert any("straight cells and plots" in str(w.message) for w in recwarn) == bool(bend)
+    plots = gpd.read_file(prescription.write(layout, tmp_path / "next.gpkg"))
+    harvested = gpd.points_from_xy(raw.data["x"] + bend * np.sin(raw.data["y"] / 80), raw.data["y"])
+    assert harvested.within(plots.union_all()).mean() > 0.99
 
 
 @pytest.mark.parametrize(
