@@ -3,8 +3,12 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ofe_teach.course._exercises import call, choose, expect
+from ofe_teach import datasets, fields
+from ofe_teach.course._exercises import Hint, call, choose, expect
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, names
+from ofe_teach.course._exercises._reference import Estimate, mixed_posterior, same
 
 
 def exercise_1(answer: Any) -> str:
@@ -52,3 +56,45 @@ def exercise_3(answer: Any) -> str:
         "trouble lies in how the settings were chosen.",
     }
     return choose(answer, "a", replies)
+
+
+def exercise_a(answer: Any) -> str:
+    cells = _with_holes()
+    if not fitted_to(answer, cells["crop_yield"]):
+        raise Hint("Fit the model to every yield in `montana_with_holes()`, holes and all.")
+    patch = cells.groupby([cells["row"] // 5, cells["col"] // 7]).ngroup()
+    sizes = {answer["posterior"][name][0, 0].size for name in names(answer)}
+    if not sizes & {patch.nunique() - 1, patch.nunique()}:
+        raise Hint("Give each patch a level of its own, or good ground passes for nitrogen.")
+    values = draws(answer, "b_hole")
+    s = cells["rate"].to_numpy() / 50
+    parts = [(same(patch), 10.0), (np.eye(len(cells)), 10.0)]
+
+    def given(powers: int) -> Estimate:
+        terms = np.column_stack([np.vander(s, powers), s == 0])
+        return mixed_posterior(cells["crop_yield"], terms, 0, 100, parts).b[-1]
+
+    mistakes = {
+        "Let the curve bend. A straight line makes another guess at the yield with no nitrogen.": (
+            lambda: given(2)
+        ),
+        "The holes are being compared with the whole field. Put the curve in `s` in the model.": (
+            lambda: given(1)
+        ),
+    }
+    otherwise = (
+        "`b_hole` is not what the yields say. It should multiply `hole`, beside a level for each "
+        "patch and a quadratic in `s`, with priors that allow 10 bu/ac or more."
+    )
+    expect_posterior(values, given(3), mistakes, otherwise)
+    lower, upper = np.quantile(values, [0.025, 0.975])
+    return (
+        f"The holes yield {values.mean():.1f} bu/ac more than the curve gives for no nitrogen, "
+        f"with a 95% credible interval from {lower:.1f} to {upper:.1f}."
+    )
+
+
+def _with_holes() -> pd.DataFrame:
+    files = datasets.montana_files(2016)
+    read = fields.read_trial(*files, rate_column="rate__mass", hole_rate=0, quiet=True)
+    return fields.to_lattice(fields.clean(read, warn=False)).data.dropna(subset="crop_yield")
