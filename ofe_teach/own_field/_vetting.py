@@ -120,6 +120,8 @@ def tabulate(found: dict[str, float]) -> pd.DataFrame:
 
 
 def count_rates(by_rate: pd.DataFrame) -> dict[str, float]:
+    if len(by_rate) < 2:  # There is nothing to replicate.
+        return {"rates": len(by_rate)}
     return {"rates": len(by_rate), "replicated": (by_rate["plots"] >= _REPLICATED).sum()}
 
 

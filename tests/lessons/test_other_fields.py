@@ -36,7 +36,7 @@ crop_price, input_price, plot_width = 180, 1.1, 24
 VERDICTS = {
     "Montana 2016, holes as zeros": "everywhere",
     "Montana 2018": "everywhere",
-    "Las Rosas 2001": "everywhere",
+    "Las Rosas 2001": "found nothing better",
     "The simulated example": "Vary the rate",
 }
 SAVED = {"report.html", "plan.zip", "next_trial.zip", "next_trial_plots.zip"}
@@ -96,7 +96,8 @@ def test_named_treatments_on_a_small_field_get_a_comparison_and_no_traceback(tmp
     cells["yield"] = cells["crop_yield"] + 0.5 * (cells["treatment"] == "treated")
     cells[["x", "y", "yield", "treatment"]].to_csv(tmp_path / "strips.csv", index=False)
     settings = simulated_settings(tmp_path / "strips.csv", tmp_path)
-    text = run_with(f"{settings}\nreading['crs'], control = 'EPSG:32615', 'control'")
+    settings += "reading['crs'], control, plot_length = 'EPSG:32615', 'control', 200"
+    text = run_with(settings)
     assert "Keep to the usual" in text and "Use shorter plots" in text
     assert float(re.search(r"^treated +(\S+)", text, re.MULTILINE)[1]) == pytest.approx(
         0.5, abs=0.15
