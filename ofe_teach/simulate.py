@@ -1,7 +1,7 @@
 """Simulated trials, where the truth is known. Every one is labelled as simulated."""
 
 from collections.abc import Collection
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from ofe_teach import kronecker
-from ofe_teach._checks import MAX_CELLS, one_of, positive, whole
+from ofe_teach._checks import MAX_CELLS, at_most, one_of, positive, whole
 from ofe_teach.fields import Trial
 
 __all__ = ["harvest", "monitor_trial", "plateau_trial", "svc_trial"]
@@ -86,13 +86,8 @@ def svc_trial(
 
     cells = {"x": cell_size * row, "y": cell_size * col, "crop_yield": crop_yield, "rate": rate}
     truth = {f"beta{k}": beta[:, k] for k in range(3)}
-    return Trial(
-        pd.DataFrame(cells | {"row": row, "col": col} | truth),
-        name=layout.capitalize(),
-        yield_unit="quintal/ha",
-        rate_unit="kg N/ha",
-        simulated=True,
-    )
+    columns = cells | {"row": row, "col": col} | truth
+    return _trial(columns, layout.capitalize(), yield_unit="quintal/ha", crs=None)
 
 
 def monitor_trial(
@@ -168,14 +163,7 @@ def monitor_trial(
     points, fault = _with_glitches(position, crop_yield, rate, faults, rng)
     fault[(fault == "") & (filling < 1)] = "ramp"
     truth = {"beta0": beta0, "beta1": beta1, "beta2": beta2, "fault": fault}
-    return Trial(
-        pd.DataFrame(points | truth),
-        name="Chequerboard",
-        yield_unit="t/ha",
-        rate_unit="kg N/ha",
-        crs="EPSG:32615",
-        simulated=True,
-    )
+    return _trial(points | truth, "Chequerboard")
 
 
 def harvest(
@@ -250,14 +238,7 @@ def harvest(
     share = 0.005 * ("glitches" in artefacts)
     points, glitch = _with_glitches(position, crop_yield, rates[:, 12], share, rng)
     truth = {"true_yield": standing[:, 12], "fault": np.where(glitch == "", fault, glitch)}
-    return Trial(
-        pd.DataFrame(points | truth),
-        name="Strip harvest",
-        yield_unit="t/ha",
-        rate_unit="kg N/ha",
-        crs="EPSG:32615",
-        simulated=True,
-    )
+    return _trial(points | truth, "Strip harvest")
 
 
 def _track(
@@ -334,8 +315,8 @@ def plateau_trial(rows: int = 72, cols: int = 24, *, varies: bool = True, seed: 
     >>> plateau_trial(36, 6).data["join"].between(100, 250).all().item()
     True
     """
-    if whole(rows, "rows", 6) * whole(cols, "cols", 6) > MAX_CELLS:
-        raise ValueError(f"The limit is {MAX_CELLS:,} cells. Use fewer rows or columns.")
+    count = whole(rows, "rows", 6) * whole(cols, "cols", 6)
+    at_most(count, MAX_CELLS, "cells", "Use fewer rows or columns.")
     rng = np.random.default_rng(seed)
     *maps, patches = (_spherical_field(rows, cols, rng) for _ in range(4))
     join, top, foot = [[100], [8], [3]] + special.ndtr(maps) * [[150], [8], [4]]
@@ -344,9 +325,9 @@ def plateau_trial(rows: int = 72, cols: int = 24, *, varies: bool = True, seed: 
         foot = top - (top - foot).mean()
         join = np.full_like(join, join.mean())
 
-    row, col = np.divmod(np.arange(rows * cols), cols)
+    each = np.arange(count)
+    row, col = np.divmod(each, cols)
     orders = rng.random((3, rows // 36 + 1, cols // 6 + 1, 6)).argsort()[:, row // 36, col // 6]
-    each = np.arange(row.size)
     square = (orders[0, each, row // 6 % 6] + orders[1, each, col % 6]) % 6
     rate = levels[orders[2, each, square]] * rng.normal(1, 0.02, row.size)
     mean = top - (top - foot) * (1 - np.minimum(rate / join, 1)) ** 2
@@ -354,13 +335,16 @@ def plateau_trial(rows: int = 72, cols: int = 24, *, varies: bool = True, seed: 
 
     cells = {"x": 500_000 + 12.0 * row, "y": 4_500_000 + 18.0 * col, "row": row, "col": col}
     cells |= {"crop_yield": mean + noise, "rate": rate, "top": top, "foot": foot, "join": join}
+    return _trial(cells, "Latin squares")
+
+
+def _trial(
+    columns: dict[str, Any], name: str, yield_unit: str = "t/ha", crs: str | None = "EPSG:32615"
+) -> Trial:
+    """A trial of nitrogen, labelled as simulated."""
+    data = pd.DataFrame(columns)
     return Trial(
-        pd.DataFrame(cells),
-        name="Latin squares",
-        yield_unit="t/ha",
-        rate_unit="kg N/ha",
-        crs="EPSG:32615",
-        simulated=True,
+        data, name=name, yield_unit=yield_unit, rate_unit="kg N/ha", crs=crs, simulated=True
     )
 
 
