@@ -1,6 +1,5 @@
 """The terms that add up to the linear predictor, each with its Gaussian prior."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ofe_teach import covariance
-from ofe_teach._checks import numbers, positive
+from ofe_teach._checks import at_most, numbers, positive
 from ofe_teach._messages import some
 from ofe_teach.laplace._engine.cholesky import Array, analyse
 from ofe_teach.laplace._engine.gaussian import Rows, constrain
@@ -81,14 +80,6 @@ class Effect:
         if matrix.shape[1] != rows or not np.isfinite(matrix.data).all():
             raise ValueError(f"Give a finite weight, or a column of them, for each of {rows} rows.")
         return replace(self, _design=matrix @ self._design)
-
-    def _held(self, name: str, sds: Mapping[str, float]) -> "Effect":
-        """With each unknown SD that is among these held at its value."""
-        priors = dict(self._priors)
-        for kind, (label, prior) in zip(self._priors, self._parts(name).items(), strict=True):
-            if prior.sd is None and label in sds:
-                priors[kind] = replace(prior, sd=sds[label], scale=None)
-        return replace(self, _priors=priors)
 
     def _parts(self, name: str) -> dict[str, Prior]:
         """The priors, by the names that they have in a fit."""
@@ -249,11 +240,8 @@ def _intrinsic(
     identity = sparse.eye_array(len(piece), format="csr")
     sizes = np.bincount(piece)
     pieces = tuple(np.flatnonzero(piece == each) for each in np.flatnonzero(sizes > 1))
-    if len(pieces) > _MAX_PIECES:
-        raise ValueError(
-            f"The map falls into {len(pieces):,} pieces, and the limit is {_MAX_PIECES}. Look for "
-            "slivers between polygons that should touch."
-        )
+    remedy = "Look for slivers between polygons that should touch."
+    at_most(len(pieces), _MAX_PIECES, "pieces in the map", remedy)
     steps = sparse.diags_array(np.sqrt(links.data)) @ (identity[links.row] - identity[links.col])
     owner = links.row  # For each row of `steps`, a region in its piece.
     if order == 2:  # A row for each region: its differences from its neighbours, summed.

@@ -21,7 +21,6 @@ from ofe_teach.laplace._engine.cholesky import Array
 from ofe_teach.laplace._engine.likelihoods import Poisson
 from ofe_teach.laplace._engine.marginals import METHODS
 from ofe_teach.laplace._engine.mixture import Mixture, explore
-from ofe_teach.laplace._inputs import checked
 
 _MOST_SDS = {"grid": 4, "ccd": 15, "mode": 15, "auto": 15}
 _MAX_DRAWN = 50_000_000
@@ -227,13 +226,8 @@ def fit(
     """
     one_of(integration, "integration", _MOST_SDS)
     given = _sds(start, "start")
-    if held := _sds(hold, "hold"):
-        checked(response, effects, likelihood, offset, noise_sd, noise_scale)
-        effects = {name: effect._held(name, held) for name, effect in effects.items()}
-        if likelihood == "normal" and noise_sd is None and "noise" in held:
-            noise_sd = held["noise"]
-            noise_scale = None
-    model = assemble(response, effects, likelihood, offset, noise_sd, noise_scale)
+    held = _sds(hold, "hold")
+    model = assemble(response, effects, likelihood, offset, noise_sd, noise_scale, held)
     if len(model.scales) > _MOST_SDS[integration]:
         remedy = "Use integration='ccd'." if integration == "grid" else "Fix some with sd=."
         raise ValueError(

@@ -19,7 +19,7 @@ mean is its ``scale``. By default that is the SD of the observed response (1 for
 by the root mean square of the effect's weights, so that no answer depends on the units.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
@@ -106,15 +106,17 @@ def _scales(
     likelihood: str,
     noise_sd: float | None,
     noise_scale: float | None,
+    held: Collection[str] = (),
 ) -> dict[str, float]:
-    """The prior mean of each unknown SD, by name."""
+    """The prior mean of each unknown SD, by name. Those that are ``held`` count as known."""
     seen = np.flatnonzero(~np.isnan(y))
     normal = likelihood == "normal"
     spread = float(np.std(y[seen])) if normal else 1.0
-    scales = {"noise": noise_scale or spread} if normal and noise_sd is None else {}
+    noise_unknown = normal and noise_sd is None and "noise" not in held
+    scales = {"noise": noise_scale or spread} if noise_unknown else {}
     for name, effect in effects.items():
         for label, prior in effect._parts(name).items():
-            if prior.sd is None:
+            if prior.sd is None and label not in held:
                 scales[label] = prior.scale or spread / _typical_weight(name, effect, seen)
     if not all(scale > 1e-12 * np.abs(y[seen]).max() * normal for scale in scales.values()):
         raise ValueError("The response does not vary, so no SD can be estimated. Check the column.")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ofe_teach._checks import MAX_ROWS
+from ofe_teach._checks import MAX_ROWS, at_most
 from ofe_teach.laplace._effects import Effect, fixed, sums_and_anchors
 from ofe_teach.laplace._engine.cholesky import analyse
 from ofe_teach.laplace._engine.gaussian import Rows
@@ -24,20 +24,19 @@ def assemble(
     offset: Any = None,
     noise_sd: float | None = None,
     noise_scale: float | None = None,
+    held: Mapping[str, float] | None = None,
 ) -> Model:
+    held = held or {}
     y, offsets = checked(response, effects, likelihood, offset, noise_sd, noise_scale)
-    scales = _scales(y, effects, likelihood, noise_sd, noise_scale)
+    scales = _scales(y, effects, likelihood, noise_sd, noise_scale, held)
     observed = np.flatnonzero(~np.isnan(y))
     effects = {"intercept": fixed(pd.DataFrame({"intercept": np.ones(len(y))})), **effects}
     normal = likelihood == "normal"
-    sds = [(noise_sd or np.nan) if normal else 1.0]
+    sds = [(noise_sd or held.get("noise") or np.nan) if normal else 1.0]
 
     size = sum(len(effect.levels) * len(effect._priors) for effect in effects.values())
-    if max(size, len(y)) > MAX_ROWS:
-        raise ValueError(
-            f"The limit is {MAX_ROWS:,} rows and as many levels in all; got {len(y):,} rows and "
-            f"{size:,} levels. Fit a part of the map, or use coarser effects."
-        )
+    at_most(len(y), MAX_ROWS, "rows", "Fit a part of the map.")
+    at_most(size, MAX_ROWS, "levels in all", "Fit a part of the map, or use coarser effects.")
     identity, used = sparse.eye_array(size, format="csr"), 0
     design = sparse.csr_array((len(y), size))
     log_constant = 0.0
@@ -50,7 +49,7 @@ def assemble(
             contrasts.append(prior.contrasts @ own)
             pieces += [members + used for members in prior.pieces]
             anchor_owner += [len(sds)] * len(prior.pieces)
-            sds.append(prior.sd or np.nan)
+            sds.append(prior.sd or held.get(label) or np.nan)
             ranks.append(prior.rank)
             log_constant += (prior.log_det + prior.is_flat * own.shape[0] * np.log(2 * np.pi)) / 2
             used += len(effect.levels)

@@ -160,6 +160,4 @@ def _corners(dimensions: int) -> Array:
 
 def _uniform(dimensions: int) -> Array:
     """Evenly spread points of the unit cube, the same on every call."""
-    if not dimensions:
-        return np.empty((_SAMPLE, 0))
     return qmc.Sobol(dimensions, scramble=False).random(_SAMPLE) + 0.5 / _SAMPLE
