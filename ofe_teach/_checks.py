@@ -109,12 +109,16 @@ def check_trial(trial: object) -> None:
         raise ValueError("Pass a Trial, from fields.read_trial(path) or fields.Trial(table).")
 
 
+def check_has_yields(trial: Any) -> None:
+    check_trial(trial)
+    if not trial.data["crop_yield"].count():
+        raise ValueError("Every crop_yield is missing. Check that the right column was read.")
+
+
 def observations(trial: Any) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
     """Yields and rates of the observed cells, or an error if they cannot support a curve."""
-    check_trial(trial)
+    check_has_yields(trial)
     seen = trial.data.dropna(subset="crop_yield")
-    if seen.empty:
-        raise ValueError("Every crop_yield is missing. Check that the right column was read.")
     crop_yield = seen["crop_yield"].to_numpy()
     rate = seen["rate"].to_numpy()
     if np.isnan(rate).any() and "treatment" in seen:

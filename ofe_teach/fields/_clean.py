@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ofe_teach._checks import check_trial, positive
+from ofe_teach._checks import check_has_yields, positive
 from ofe_teach._messages import notify, some
 from ofe_teach.fields import _machinery, _rules
 from ofe_teach.fields._passes import Passes, find_passes, pattern_of
@@ -376,12 +376,6 @@ def with_dropped(trial: Trial, reason: np.ndarray) -> pd.DataFrame:
     new = new.assign(reason=reason)[reason != ""]
     earlier = [trial.dropped] if len(trial.dropped) else []
     return pd.concat([*earlier, new.astype({"reason": "str"})], ignore_index=True)
-
-
-def check_has_yields(trial: Trial) -> None:
-    check_trial(trial)
-    if not trial.data["crop_yield"].count():
-        raise ValueError("Every crop_yield is missing. Check that the right column was read.")
 
 
 def _check(

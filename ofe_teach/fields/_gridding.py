@@ -7,20 +7,11 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import ndimage
 
-from ofe_teach._checks import MAX_CELLS, MAX_SIDE, check_trial
+from ofe_teach._checks import MAX_CELLS, MAX_SIDE, at_most, check_has_yields, check_trial
 from ofe_teach._lattice import check_on_lattice, count_gaps, find_steps, place
 from ofe_teach._messages import notify
 from ofe_teach.fields._cells import Grid, best_grid, minority, own_grid
-from ofe_teach.fields._clean import (
-    BOUNDARY,
-    EDGE,
-    OUTSIDE,
-    RULES,
-    STRADDLE,
-    ZERO,
-    check_has_yields,
-    with_dropped,
-)
+from ofe_teach.fields._clean import BOUNDARY, EDGE, OUTSIDE, RULES, STRADDLE, ZERO, with_dropped
 from ofe_teach.fields._passes import pattern_of
 from ofe_teach.fields._pattern import positions
 from ofe_teach.fields._treatments import levels
@@ -143,11 +134,7 @@ def fill_gaps(trial: Trial) -> Trial:
         raise ValueError("Gaps need a lattice: give 'row' and 'col', with two or more of each.")
     if not (gaps := count_gaps(data)):
         return trial
-    if gaps > _MAX_GAPS:
-        raise ValueError(
-            f"The strips have {gaps:,} gaps, and the limit is {_MAX_GAPS:,}. "
-            "'row' should count cells, not metres."
-        )
+    at_most(gaps, _MAX_GAPS, "gaps in the strips", "'row' should count cells, not metres.")
     check_on_lattice(data, lattice)
     missing = [
         (row, col)

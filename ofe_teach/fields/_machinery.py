@@ -52,7 +52,7 @@ def headlands(passes: Passes) -> np.ndarray:
     outwards = outwards[long]
     metres = passes.spacing * np.arange(1, HEADLAND_PASSES + 0.1, 0.5)
     probes = passes.position[ends, None] + outwards[:, None] * metres
-    distance, met = passes.tree.query(np.stack([probes.real, probes.imag], axis=-1))
+    distance, met = passes.tree.query(pairs(probes))
     across = abs((passes.direction[met] / outwards[:, None]).imag) > _ASKEW
     # A pass that goes on in the same line had only a gap in it.
     blocked = np.cumsum((distance < 0.6 * passes.spacing) & ~across & ~passes.turning[met], axis=1)
@@ -116,9 +116,8 @@ def straddling_on_map(passes: Passes, points: pd.DataFrame, applied: pd.DataFram
     if "geometry" in applied:
         from ofe_teach.fields._reading import join  # It loads the map libraries.
 
-        under = join.gather(ends, join.polygon_cover(applied["geometry"].to_numpy(), 0), level)[0][
-            2
-        ]
+        cover = join.polygon_cover(applied["geometry"].to_numpy(), 0)
+        under = join.gather(ends, cover, level)[0][2]
     else:
         under = level[tree_of(positions(applied)).query(ends)[1]]
     return (abs(under.reshape(2, -1) - passes.mean(own)) > 1).any(axis=0)

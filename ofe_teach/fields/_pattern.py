@@ -34,7 +34,7 @@ def positions(table: pd.DataFrame) -> np.ndarray:
 
 
 def pairs(position: np.ndarray) -> np.ndarray:
-    return np.column_stack([position.real, position.imag])
+    return np.stack([position.real, position.imag], axis=-1)
 
 
 def tree_of(position: np.ndarray) -> KDTree:

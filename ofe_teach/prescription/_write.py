@@ -87,7 +87,7 @@ def write(
             f"Cannot tell the format of {path.name!r}. End the name with .gpkg, .zip (a zipped "
             "shapefile), .geojson or .csv."
         )
-    _check_controller(suffix, controller, nutrient_share, to_crs)
+    _check_options(suffix, controller, nutrient_share, to_crs)
     check_target(path, overwrite)
     table = _table(plan)
     about = _about(plan, trial)
@@ -104,10 +104,7 @@ def write(
         # No column is left to say so.
         name = name.removesuffix(".shp") + "_SIMULATED" * about["simulated"]
     elif to_crs is not None:
-        crs = require_crs(to_crs)
-        if suffix == ".geojson" and not crs.equals(WGS84, ignore_axis_order=True):
-            raise ValueError("GeoJSON is always in WGS84. Leave out to_crs, or write a .gpkg file.")
-        cells = _projected(cells, crs)
+        cells = _projected(cells, require_crs(to_crs))
     save(FORMATS[suffix](cells, name), path, overwrite)
     if about["gaps"]:
         notify(
@@ -118,7 +115,7 @@ def write(
     return path
 
 
-def _check_controller(
+def _check_options(
     suffix: str, controller: bool, nutrient_share: float | None, to_crs: str | None
 ) -> None:
     if nutrient_share is not None and not controller:
@@ -130,6 +127,8 @@ def _check_controller(
     in_degrees = to_crs is None or require_crs(to_crs).equals(WGS84, ignore_axis_order=True)
     if controller and not in_degrees:
         raise ValueError("A controller's file is always in WGS84. Leave out to_crs.")
+    if suffix == ".geojson" and not in_degrees:
+        raise ValueError("GeoJSON is always in WGS84. Leave out to_crs, or write a .gpkg file.")
 
 
 def _zones(cells: gpd.GeoDataFrame) -> gpd.GeoDataFrame:

@@ -183,6 +183,7 @@ class _Together(Numbers):
 def _merge(parts: dict[str, Survey]) -> Survey:
     surveys = list(parts.values())
     first = surveys[0]
+    crs = first.place.crs
     counts = [len(survey.points) for survey in surveys]
     check_rows(sum(counts))
     places = [_headings(survey) for survey in surveys]
@@ -199,17 +200,13 @@ def _merge(parts: dict[str, Survey]) -> Survey:
         table[len(header)] = True
         header.append("simulated")
 
-    def moved(survey: Survey, xy: NDArray[np.float64]) -> NDArray[np.float64]:
-        same = survey.place.crs == first.place.crs
-        return xy if same else project(xy, survey.place.crs, first.place.crs)
-
     def polygons(survey: Survey) -> NDArray[Any]:
-        return shapely.transform(survey.polygons, lambda xy: moved(survey, xy))
+        return shapely.transform(survey.polygons, lambda xy: project(xy, survey.place.crs, crs))
 
     all_polygons = all(survey.polygons is not None for survey in surveys)
     return Survey(
         _Together(Source(header, table, notes=notes), parts, keys),
-        np.vstack([moved(survey, survey.points) for survey in surveys]),
+        np.vstack([project(survey.points, survey.place.crs, crs) for survey in surveys]),
         np.concatenate([polygons(survey) for survey in surveys]) if all_polygons else None,
         first.place,
         np.concatenate([survey.reasons for survey in surveys]),
