@@ -35,16 +35,16 @@ class Knots:
         used = shares > 1e-9
         knots, knot = np.unique(corners[used].astype(int), axis=0, return_inverse=True)
         self.blend = sparse.csr_array((shares[used], (np.nonzero(used)[1], knot)))
-        self.map = cache(lambda scale: _besag(knots, scale).weighted(self.blend))
+        self.map = cache(lambda scale, order=1: _besag(knots, scale, order).weighted(self.blend))
 
 
-def _besag(knots: np.ndarray, scale: float) -> laplace.Effect:
+def _besag(knots: np.ndarray, scale: float, order: int) -> laplace.Effect:
     number = np.full(knots.max(axis=0) + 2, -1)
     number[*knots.T] = np.arange(len(knots))
     ahead = np.array([number[*(knots + step).T] for step in ((1, 0), (0, 1))])
     pairs = np.nonzero(ahead >= 0)[1], ahead[ahead >= 0]
     links = sparse.coo_array((np.ones(len(pairs[0])), pairs), (len(knots),) * 2)
-    return laplace.besag(np.arange(len(knots)), links + links.T, scale=scale)
+    return laplace.besag(np.arange(len(knots)), links + links.T, scale=scale, order=order)
 
 
 def on_lattice(trial: Trial) -> Trial:

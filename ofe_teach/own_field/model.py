@@ -8,18 +8,19 @@ for replicates. Any second input or variety that the trial names gets a term too
 
 The curve has one of two shapes, each with two coefficients:
 
-    quadratic   a·s + b·s², where s is the standardised rate. It can fall beyond its peak.
+    quadratic   (slope₀ + a)·s + (bend₀ + b)·s², where s is the standardised rate. It can fall.
     plateau     −rise·(1 − rate/join)² up to the join, and flat beyond it. The rise and the join are
-                rise₀·(1 + a) and join₀·exp(b), where rise₀ and join₀ fit the whole field best.
+                rise₀·(1 + a) and join₀·exp(b).
 
-Each curve is measured from its own average over the trial's rates, so that it cannot stand in for
-the level. Either the whole field shares one curve, or its coefficients vary (all but the
-quadratic's b):
+The values marked ₀ fit the whole field best. Each curve is measured from its own average over the
+trial's rates, so that it cannot stand in for the level. Either the whole field shares one curve, or
+its coefficients vary (all but the quadratic's b):
 
     a = mean + tie·ground + a term for the parcel + a map
 
 ``ground`` says how well the neighbourhood yields, so good ground may respond more, or less. The map
-is an intrinsic CAR on a few hundred knots, interpolated between them.
+is an intrinsic CAR on a few hundred knots, interpolated between them. The quadratic, which has only
+one map to learn, gets a smoother one as well (``order=2``).
 
 That makes four models. ``fit`` approximates each, and averages them by their evidence.
 """
@@ -46,11 +47,14 @@ _SDS = {"parcel": 1.0, "other": 1.0, "mean": 0.7, "tie": 0.15}
 class _Quadratic:
     centre: float
     spread: float
+    typical_slope: float
+    typical_bend: float
+    size: float  # of the response, which scales the prior of the mean a and b
     varying = ("a",)
 
     def curve(self, rate: Any, a: Any, b: Any) -> Any:
         s = (rate - self.centre) / self.spread
-        return a * s + b * s**2
+        return (self.typical_slope + a) * s + (self.typical_bend + b) * s**2
 
     def join(self, b: Any) -> Any:
         return np.full_like(b, np.inf)
@@ -60,6 +64,7 @@ class _Quadratic:
 class _Plateau:
     typical_rise: float
     typical_join: float
+    size = 1.0  # Its a and b are already relative.
     varying = ("a", "b")
 
     def curve(self, rate: Any, a: Any, b: Any) -> Any:
@@ -71,16 +76,21 @@ class _Plateau:
 
 
 def _shape(name: str, site: Site) -> _Quadratic | _Plateau:
+    """Both priors are centred on a least-squares curve, so that neither shape has a head start.
+
+    With no response in sight, they must still allow for one of half an SD.
+    """
     rate = site.rate[site.seen]
+    yields = site.crop_yield[site.seen]
     if name == "quadratic":
-        return _Quadratic(rate.mean(), rate.std())
-    # The priors are centred on the best single plateau, which least squares finds.
+        s = (rate - rate.mean()) / rate.std()
+        _, slope, bend = np.linalg.lstsq(np.vander(s, 3, increasing=True), yields)[0]
+        size = max(np.hypot(slope, bend), 0.5 / np.ptp(s))
+        return _Quadratic(rate.mean(), rate.std(), slope, bend, size)
     joins = rate.min() + np.ptp(rate) * np.linspace(0.15, 1.5, 28)
     shapes = [_Plateau(1, join).curve(rate, 0, 0) for join in joins]
-    yields = site.crop_yield[site.seen]
     best = np.argmax([np.corrcoef(shape, yields)[0, 1] for shape in shapes])
     rise = np.polyfit(shapes[best], yields, 1)[0]
-    # With no response in sight, the prior must still allow for one.
     return _Plateau(max(rise, 0.5 / np.ptp(shapes[best])), joins[best])
 
 
@@ -108,12 +118,16 @@ def _ground_effects(site: Site) -> dict[str, laplace.Effect]:
     return effects
 
 
-def _coefficient_effects(site: Site, varies: bool) -> dict[str, laplace.Effect]:
+def _coefficient_effects(
+    site: Site, form: _Quadratic | _Plateau, name: str, varies: bool
+) -> dict[str, laplace.Effect]:
     """The terms that add up to a or to b."""
-    effects = {"mean": laplace.fixed(np.ones(len(site.rate)), sd=_SDS["mean"])}
-    if varies:
+    effects = {"mean": laplace.fixed(np.ones(len(site.rate)), sd=_SDS["mean"] * form.size)}
+    if varies and name in form.varying:
         effects["tie"] = laplace.fixed(site.ground, sd=_SDS["tie"])
         effects["map"] = site.coarse_knots.map(_SCALES["coefficient"])
+        if isinstance(form, _Quadratic):
+            effects["trend"] = site.coarse_knots.map(_SCALES["coefficient"], order=2)
         if site.parcel.any():
             effects["parcel"] = laplace.independent(site.parcel, scale=_SCALES["coefficient"])
     return effects
@@ -139,8 +153,8 @@ def pymc_model(
 
     with pm.Model(coords={"cell": site.trial.data.index}) as model:
         ground = pm.Flat("intercept") + total(_ground_effects(site))
-        a = total(_coefficient_effects(site, varies and "a" in form.varying), "a ")
-        b = total(_coefficient_effects(site, varies and "b" in form.varying), "b ")
+        a = total(_coefficient_effects(site, form, "a", varies), "a ")
+        b = total(_coefficient_effects(site, form, "b", varies), "b ")
         mean = ground + _effect_of_rate(site, form, a, b)
         noise = pm.Exponential("noise", scale=_SCALES["noise"])
         pm.Normal("crop_yield", mean[site.seen], noise, observed=site.crop_yield[site.seen])

@@ -104,7 +104,7 @@ def score(trial, rivals):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kind", choices=["plateau", "flat", "real"])
-    parser.add_argument("--first", type=int, default=2000, help="the first seed")
+    parser.add_argument("--first", type=int, default=3000, help="the first seed")
     parser.add_argument("--count", type=int, default=20, help="seeds; a real one makes 30 trials")
     parser.add_argument("--rivals", action="store_true")
     args = parser.parse_args()

@@ -21,8 +21,8 @@ from ofe_teach.own_field import model
 from ofe_teach.own_field._site import Site
 
 _FIRST_SDS = {"noise": 0.3, "level": 0.7, "strip": 0.1, "plot": 0.05}
-_FIRST_SDS |= {f"{name} {part}": 0.15 for name in "ab" for part in ("map", "parcel")}
-_MOST_STEPS = 25
+_FIRST_SDS |= {f"{name} {part}": 0.15 for name in "ab" for part in ("map", "trend", "parcel")}
+_MOST_STEPS = 60
 _LONGEST_STEP = 0.4
 _ROUGHLY, _SETTLED = 0.03, 0.005  # root mean square change in the coefficients
 _LEAST_NOISE = 0.02
@@ -99,7 +99,7 @@ class _Tangent:
         self.form = form
         self.centres = centres  # of the priors for the mean a and b
         self.ground = model._ground_effects(site)
-        self.terms = [model._coefficient_effects(site, varies and k in form.varying) for k in "ab"]
+        self.terms = [model._coefficient_effects(site, form, k, varies) for k in "ab"]
         self.names = [
             f"{k} {part}" for k, own in zip("ab", self.terms, strict=True) for part in own
         ]
@@ -164,7 +164,8 @@ class _Tangent:
             share = share / 2 if (step * before).sum() < 0 else min(1.3 * share, 1)
             at = at + step * min(share, _LONGEST_STEP / abs(step).max())
             before = step
-        return at, False
+        # At the join's kink it can circle for ever, by far less than the posterior's own spread.
+        return at, bool(np.sqrt(np.mean(before**2)) < _ROUGHLY)
 
     def posterior_mean(self, at: np.ndarray, sds: dict[str, float]) -> np.ndarray:
         result = self.fit(at, None, **sds)
@@ -180,7 +181,7 @@ def _coefficients(site: Site, values: dict[str, np.ndarray | pd.Series]) -> np.n
         levels = np.asarray(value)
         if part == "tie":
             levels = levels * site.ground
-        elif part == "map":
+        elif part in ("map", "trend"):
             levels = levels @ site.coarse_knots.blend.T
         elif part == "parcel":
             levels = levels[..., site.parcel]
