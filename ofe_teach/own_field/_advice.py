@@ -20,6 +20,7 @@ from ofe_teach.own_field._money import Prices, interval, with_allowance
 from ofe_teach.own_field._site import on_lattice
 
 _MOST_RATES = 500
+_LIKELY_BILL = 0.005, 0.6  # The input's cost, as a share of the crop's value.
 _TRIFLE = 0.01  # of the input's cost. A map must beat one rate by more, even if it has no fee.
 _ESTIMATES = ["rate_lower", "rate_upper", "expected_yield", "expected_profit", "regret"]
 
@@ -147,7 +148,7 @@ def advise(
     trial = without_strays(cells)
     seen = trial.data.dropna(subset=["crop_yield", "rate"])
 
-    doubts = [*trial.doubts, *describe_strays(cells, trial)]
+    doubts = [*trial.doubts, *describe_strays(cells, trial), *_doubts_of_input(trial, prices)]
     if usual_rate is None:
         usual_rate = _commonest(seen["rate"].to_numpy())
         doubts.append(f"No usual rate was given, so the commonest, {usual_rate:g}, stands for it.")
@@ -164,10 +165,18 @@ def advise(
     nothing = interval(np.zeros(1))
     stay = Advice("usual", plan, nothing, checks, (*doubts,), by_rate, trial, usual_rate, map_fee)
     if not can_fit:
-        return stay
+        return _without_false_gaps(stay)
     rates = _candidates(seen["rate"], rate_step)
     with hushed():  # A fit that fails is reported among the checks.
-        return _decide(stay, given or fit(cells, seed=seed), prices, rates, found)
+        advice = _decide(stay, given or fit(cells, seed=seed), prices, rates, found)
+    return _without_false_gaps(advice)
+
+
+def _without_false_gaps(advice: Advice) -> Advice:
+    """A lattice made from points covers all the crop, so ``write`` need not warn of its bays."""
+    if "points" in advice.trial.data:
+        advice.plan.attrs["gaps"] = 0
+    return advice
 
 
 def _decide(
@@ -265,6 +274,26 @@ def _candidates(tested: pd.Series, step: float | None) -> np.ndarray:
             f"that gives 3 to {_MOST_RATES}."
         )
     return (step * (first + np.arange(count))).round(9).clip(low, high)
+
+
+def _doubts_of_input(trial: Trial, prices: Prices) -> list[str]:
+    doubts = []
+    cells = trial.data
+    if "points" in cells and not any(note.startswith("Cleaning kept") for note in trial.notes):
+        doubts.append("The points were not cleaned. Headlands and turns can change the answer.")
+    if any("your hole_rate" in note for note in trial.notes):
+        doubts.append(
+            "Holes in the as-applied map were given the rate that you stated. If a logger failed "
+            "there, this advice may be far out: see whether it holds without hole_rate."
+        )
+    bill = prices.input * cells["rate"].mean()
+    value = prices.crop * cells["crop_yield"].mean()
+    if bill > 0 and value > 0 and not _LIKELY_BILL[0] < bill / value < _LIKELY_BILL[1]:
+        doubts.append(
+            f"At these prices the trial's input cost {bill / value:.1%} of the crop's value. Check "
+            "that the prices are for one unit of the rate and of the yield."
+        )
+    return doubts
 
 
 def _doubts(advice: Advice, rates: np.ndarray, used: float) -> list[str]:

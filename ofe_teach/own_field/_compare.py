@@ -38,7 +38,8 @@ def compare(trial: Trial, control: Hashable) -> pd.DataFrame:
     pandas.DataFrame
         A row for each other treatment: the ``mean`` difference from the control, its 95% interval
         from ``lower`` to ``upper``, the ``chance_better``, the number of ``strips``, and whether
-        it is ``replicated``. If it is not, there is a notice, and no interval or chance (NaN).
+        it is ``replicated``. If it is not, or something is ``confounded`` with the treatment, there
+        is a notice, and no interval or chance (NaN).
 
     Examples
     --------
@@ -77,7 +78,8 @@ def compare(trial: Trial, control: Hashable) -> pd.DataFrame:
 
     result = _differences(units, treated).rename_axis("treatment")
     result = result.assign(strips=strips[treated], replicated=replicated)
-    result.loc[~result["replicated"], ["lower", "upper", "chance_better"]] = np.nan
+    unsound = ~result["replicated"] | bool(trial.confounded)
+    result.loc[unsound, ["lower", "upper", "chance_better"]] = np.nan
     if not result["replicated"].all():
         notify(
             f"{some(map(repr, treated[~result['replicated']]))} against {control!r} is not "
@@ -86,7 +88,9 @@ def compare(trial: Trial, control: Hashable) -> pd.DataFrame:
             UserWarning,
         )
     for sentence in trial.confounded:
-        notify(f"{sentence} The differences may be due to that.", UserWarning)
+        notify(
+            f"{sentence} The differences may be due to that, so they have no interval.", UserWarning
+        )
     return result
 
 

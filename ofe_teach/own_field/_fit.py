@@ -176,7 +176,7 @@ def describe_strays(given: Trial, kept: Trial) -> list[str]:
     span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (strays.min(), strays.max())))
     return [
         f"Left out {len(strays):,} stray cell{'s' * (len(strays) > 1)}, at {span}: too few to "
-        f"count as a test of such rates. The advice stays between {tried.min():.4g} and "
+        f"count as a test of such rates. The rates that count run from {tried.min():.4g} to "
         f"{tried.max():.4g}."
     ]
 

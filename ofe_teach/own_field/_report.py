@@ -49,6 +49,8 @@ def headline(advice: "Advice") -> str:
     if advice.verdict == "uniform":
         new = f"{rate.iloc[0]:g} {unit}".strip()
         return f"Apply {new} everywhere, in place of the usual {usual}."
+    if advice.by_rate.empty:
+        return f"Keep to the usual {usual}: this harvest has no rates to compare."
     why = "found nothing better" if advice.trusted else "cannot be trusted to advise a change"
     return f"Keep to the usual {usual}: this trial {why}."
 
@@ -89,6 +91,10 @@ def _verdict(advice: "Advice", currency: str) -> list[str]:
     if advice.trial.simulated:
         parts.append(_tag("p", "These numbers were made up by a computer. No real field had them."))
     parts.append(f'<p class="verdict">{_tag("b", headline(advice))}{gain}</p>')
+    if advice.trusted and advice.verdict != "variable":
+        low, high = advice.plan[["rate_lower", "rate_upper"]].iloc[0]
+        span = f"{low:g} and {high:g} {advice.trial.rate_unit}".strip()
+        parts.append(_tag("p", f"The best single rate probably lies between {span} (95% sure)."))
     if advice.verdict != "variable" and advice.reasons:
         parts += _section("Why not a map?" if advice.trusted else "Why not?", advice.reasons)
     return parts + _section("Doubts", advice.doubts)
@@ -174,8 +180,9 @@ def _money(advice: "Advice", currency: str) -> list[str]:
     attrs = advice.plan.attrs
     words = (
         f"Gains over the usual rate, in {unit or 'the money of the prices'}, if the crop sells at "
-        f"{attrs['crop_price']:g}, the input costs {attrs['input_price']:g}, and spreading from a "
-        f"map costs {advice.map_fee:g} more."
+        f"{attrs['crop_price']:g}{_each(advice.trial.yield_unit)}, the input costs "
+        f"{attrs['input_price']:g}{_each(advice.trial.rate_unit)}, and spreading from a map costs "
+        f"{advice.map_fee:g} more. A map is advised only if it passes its checks, below."
     )
     lattice = find_steps(advice.trial.data)
     if advice.verdict != "usual" and lattice and (area := _area_unit(advice)):
@@ -215,6 +222,10 @@ def _evidence(advice: "Advice") -> list[str]:
 def _area_unit(advice: "Advice") -> str:
     found = re.search(r"/\s*(ha|acre|ac)\b", advice.trial.yield_unit.lower())
     return found[1] if found else ""
+
+
+def _each(unit: str) -> str:
+    return f" per {unit.partition('/')[0].strip()}" if "/" in unit else " a unit"
 
 
 def _per_area(advice: "Advice") -> str:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.spatial import KDTree
 
 from ofe_teach.fields import Trial
@@ -15,6 +16,7 @@ _FOLDS = 5
 _NEAR = 100  # metres
 _REPLICATED = 1.5  # plots, counted by size
 _TOLERATED_MISS = 0.1  # of the whole response
+_CLEAR = 2.5  # standard errors
 _LEAST_BAND = 5  # cells
 
 
@@ -36,8 +38,8 @@ ANY_ADVICE = {
     "rates": _Check(
         "Clearly different rates",
         3,
-        "A curve needs three or more clearly different rates. Check the rate's column. For two "
-        "rates or named treatments, use own_field.compare; otherwise lay out a trial.",
+        "A curve needs three or more clearly different rates. Check what cleaning took, and the "
+        "rate's column. Two rates, or named treatments, call for a comparison (own_field.compare).",
     ),
     "replicated": _Check(
         "Rates that are replicated",
@@ -76,8 +78,8 @@ ANY_ADVICE = {
         "does not know about, such as lodging, hail or a second variety.",
     ),
     "misfit": _Check(
-        "Worst residual by rate (SEs beyond a margin)",
-        2.5,
+        "Worst residual by rate, less 10% of the response (SEs)",
+        3,
         "The yields at one rate do not lie on the curve through the others. Check what was really "
         "applied there, before trusting any of the curve.",
         at_most=True,
@@ -91,8 +93,9 @@ A_MAP = {
     ),
     "lead": _Check(
         "Lead of the map in hidden strips (SEs)",
-        1,
-        "Differences in response from place to place did not help to predict hidden strips.",
+        0.5,
+        "We hid some strips and predicted their yields. Letting the response differ from place to "
+        "place did not clearly help, so the map's pattern may be noise.",
     ),
     "pays": _Check(
         "Chance that the map earns its fee (%)",
@@ -178,7 +181,9 @@ def residuals_by_rate(hidden: pd.DataFrame) -> pd.DataFrame:
     variance /= max(len(plots) - len(mean), 1)
     sizes = plots["size"].groupby(level=0)
     count = sizes.sum() ** 2 / sizes.agg(lambda size: (size**2).sum())
-    return pd.DataFrame({"residual": mean, "se": np.sqrt(variance / count)})
+    # A scatter from few plots is itself unsure. Widen it by as much as Student's t would.
+    unsure = stats.t.isf(stats.norm.sf(_CLEAR), max(len(plots) - len(mean), 1)) / _CLEAR
+    return pd.DataFrame({"residual": mean, "se": unsure * np.sqrt(variance / count)})
 
 
 def _judged(by_rate: pd.DataFrame) -> pd.DataFrame:
@@ -189,9 +194,9 @@ def describe_misses(by_rate: pd.DataFrame) -> list[str]:
     """A sentence on the worst residual, if it is clear, though too small to fail the check."""
     judged = _judged(by_rate)
     size = judged["residual"].abs()
-    worst = judged.loc[(size - ANY_ADVICE["misfit"].needed * judged["se"]).idxmax()]
+    worst = judged.loc[(size - _CLEAR * judged["se"]).idxmax()]
     miss = abs(worst["residual"])
-    if miss <= max(ANY_ADVICE["misfit"].needed * worst["se"], 0.002 * abs(worst["crop_yield"])):
+    if miss <= max(_CLEAR * worst["se"], 0.002 * abs(worst["crop_yield"])):
         return []
     side = "above" if worst["residual"] > 0 else "below"
     return [

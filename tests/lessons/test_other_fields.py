@@ -34,7 +34,7 @@ crop_price, input_price, plot_width = 180, 1.1, 24
 
 
 VERDICTS = {
-    "Montana 2016, holes as zeros": "everywhere",
+    "Montana 2016, holes as zeros": "this advice may be far out",
     "Montana 2018": "everywhere",
     "Las Rosas 2001": "found nothing better",
     "The simulated example": "Vary the rate",

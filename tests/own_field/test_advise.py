@@ -150,6 +150,18 @@ def test_points_are_put_on_a_lattice():
     assert advice.verdict == "uniform" and len(advice.plan) < len(points.data)
 
 
+@pytest.mark.parametrize("prices", [(200, 1000), (200_000, 1)])
+def test_prices_in_the_wrong_unit_are_a_doubt(prices):
+    assert "Check that the prices" in str(own_field.advise(same_everywhere().fit, *prices, 50))
+
+
+@pytest.mark.parametrize("cleaned", [False, True])
+def test_points_that_were_not_cleaned_are_a_doubt(cleaned):
+    points = simulate.harvest(100, 1, artefacts=[])
+    points = fields.clean(points, warn=False) if cleaned else points
+    assert ("not cleaned" in str(own_field.advise(points, 200, 1, 50))) != cleaned
+
+
 @pytest.mark.parametrize(
     "bad", [{"crop_price": 0}, {"usual_rate": -1}, {"map_fee": "4"}, {"rate_step": 150}]
 )

@@ -87,9 +87,9 @@ def test_labels_go_from_a_file_to_a_difference(tmp_path):
     assert row["lower"] < 0.5 < row["upper"] < row["lower"] + 1
 
 
-def test_confounding_is_repeated():
+def test_confounding_is_repeated_and_leaves_no_interval():
     with pytest.warns(UserWarning, match="Two combines. The differences may be due"):
-        compare(strips(), confounded=("Two combines.",))
+        assert np.isnan(compare(strips(), confounded=("Two combines.",))["lower"])
 
 
 def test_an_unknown_control_or_a_single_treatment_is_refused():

@@ -50,7 +50,8 @@ def test_a_trial_that_cannot_answer_gets_a_page_that_says_why(rate, tmp_path):
     trial = farms.small_trial()
     trial = replace(trial, data=trial.data.assign(rate=rate), confounded=("Two combines.",))
     page = Page(own_field.advise(trial, 200, 1, 80).report(tmp_path / "field.html"))
-    assert "cannot be trusted" in page.text and "Two combines." in page.text
+    assert ("cannot be trusted" if rate > 0 else "no rates to compare") in page.text
+    assert "Two combines." in page.text
     assert "The money" not in page.text
 
 
