@@ -12,9 +12,10 @@ from ofe_teach import prescription
 from ofe_teach._checks import positive
 from ofe_teach._lattice import describe, find_steps
 from ofe_teach._messages import hushed
+from ofe_teach._tried import describe_strays
 from ofe_teach.fields import Trial
 from ofe_teach.own_field import _report, _vetting
-from ofe_teach.own_field._fit import Fit, describe_strays, fit
+from ofe_teach.own_field._fit import Fit, fit
 from ofe_teach.own_field._layout import find_bands, rates_tried, without_strays
 from ofe_teach.own_field._money import Prices, interval, with_allowance
 from ofe_teach.own_field._site import on_lattice
@@ -148,7 +149,7 @@ def advise(
     trial = without_strays(cells)
     seen = trial.data.dropna(subset=["crop_yield", "rate"])
 
-    doubts = [*trial.doubts, *describe_strays(cells, trial), *_doubts_of_input(trial, prices)]
+    doubts = [*trial.doubts, *describe_strays(cells.data), *_doubts_of_input(trial, prices)]
     if usual_rate is None:
         usual_rate = _commonest(seen["rate"].to_numpy())
         doubts.append(f"No usual rate was given, so the commonest, {usual_rate:g}, stands for it.")

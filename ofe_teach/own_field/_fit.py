@@ -11,6 +11,7 @@ from scipy import special
 
 from ofe_teach import _checks, _results
 from ofe_teach._messages import ConvergenceWarning, ProgressLine, notify
+from ofe_teach._tried import describe_strays
 from ofe_teach.fields import Trial
 from ofe_teach.own_field._engine.solve import Solution, solve
 from ofe_teach.own_field._site import Site
@@ -155,7 +156,7 @@ def fit(trial: Trial, *, seed: int = 1, warn: bool = True) -> Fit:
     idata = _results.to_idata(_draw(solutions, weight, rng), _DIMS, coords, observed_data=observed)
     result = Fit(site.trial, models, idata, tuple(solutions))
 
-    if warn and (strays := describe_strays(site.given, site.trial)):
+    if warn and (strays := describe_strays(site.given.data)):
         notify(strays[0], UserWarning)
     if warn and not result.converged:
         notify(
@@ -164,21 +165,6 @@ def fit(trial: Trial, *, seed: int = 1, warn: bool = True) -> Fit:
             ConvergenceWarning,
         )
     return result
-
-
-def describe_strays(given: Trial, kept: Trial) -> list[str]:
-    """A sentence on the cells that lost their yields, if any did."""
-    seen = kept.data["crop_yield"].notna()
-    strays = given.data["rate"][given.data["crop_yield"].notna() & ~seen]
-    if strays.empty:
-        return []
-    tried = kept.data["rate"][seen]
-    span = " to ".join(dict.fromkeys(f"{end:.4g}" for end in (strays.min(), strays.max())))
-    return [
-        f"Left out {len(strays):,} stray cell{'s' * (len(strays) > 1)}, at {span}: too few to "
-        f"count as a test of such rates. The rates that count run from {tried.min():.4g} to "
-        f"{tried.max():.4g}."
-    ]
 
 
 def _draw(

@@ -13,8 +13,9 @@ from scipy import ndimage, sparse
 from ofe_teach import fields, laplace
 from ofe_teach._checks import MAX_CELLS, check_trial, observations
 from ofe_teach._lattice import find_steps
+from ofe_teach._tried import find_plots
 from ofe_teach.fields import Trial
-from ofe_teach.own_field._layout import find_plots, without_strays
+from ofe_teach.own_field._layout import without_strays
 
 _FINE_KNOTS = 3000
 _COARSE_KNOTS = 250

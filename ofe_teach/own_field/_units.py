@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import Delaunay, KDTree
 
-from ofe_teach.own_field._layout import components
+from ofe_teach._tried import components
 
 _MOST_POINTS = 40_000  # that are triangulated
 _CRUMB = 0.1  # of a typical patch

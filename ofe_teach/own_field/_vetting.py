@@ -7,9 +7,10 @@ import pandas as pd
 from scipy import stats
 from scipy.spatial import KDTree
 
+from ofe_teach._tried import find_plots
 from ofe_teach.fields import Trial
 from ofe_teach.own_field._fit import Fit
-from ofe_teach.own_field._layout import find_bands, find_plots, find_strips
+from ofe_teach.own_field._layout import find_bands, find_strips
 from ofe_teach.own_field._site import LEAST_YIELDS
 
 _FOLDS = 5

@@ -9,6 +9,7 @@ from ofe_teach._checks import positive
 from ofe_teach._lattice import describe
 from ofe_teach._messages import ConvergenceWarning, notify
 from ofe_teach._results import ResponseFit, check_response
+from ofe_teach._tried import describe_strays, tried_range
 
 _CANDIDATES = 101
 _CELLS_AT_ONCE = 8  # Every draw, cell and rate together would take gigabytes.
@@ -31,7 +32,8 @@ def optimal_rates(
         blank (NaN): unknown, not zero. Its ``expected_profit`` tends to be too high, because the
         noise that chose a rate also scores it.
     rates
-        The rates to choose among. By default, 101 from the lowest tested to the highest.
+        The rates to choose among. By default, 101 from the lowest tested to the highest. A few
+        stray cells with extreme rates do not count as a test, and bring a notice.
 
     Returns
     -------
@@ -206,9 +208,13 @@ def _yields(fit: ResponseFit, rates: np.ndarray, cells: np.ndarray) -> np.ndarra
 
 
 def _candidates(fit: ResponseFit, rates: ArrayLike | None) -> np.ndarray:
-    low, high = _tested_range(fit)
     if rates is None:
-        return np.linspace(low, high, _CANDIDATES)
+        data = fit.trial.data
+        for sentence in describe_strays(data):
+            notify(sentence, UserWarning)
+        tried = data["rate"][data["crop_yield"].notna() & data["rate"].between(*tried_range(data))]
+        return np.linspace(tried.min(), tried.max(), _CANDIDATES)
+    low, high = _tested_range(fit)
     candidates = np.unique(np.asarray(rates, dtype=float))
     if not candidates.size or not ((candidates >= low) & (candidates <= high)).all():
         raise ValueError(

@@ -177,3 +177,22 @@ def test_the_allowance_keeps_the_mean_and_adds_its_variance(mean, sd):
     wider = with_allowance(gain)
     assert wider.mean() == pytest.approx(gain.mean(), abs=1e-9)
     assert wider.std() == pytest.approx(np.hypot(gain.std(), 0.15 * gain.mean()), 0.03, 1e-9)
+
+
+def test_poor_headlands_at_the_usual_rate_do_not_inflate_the_gain():
+    raw = simulate.harvest(200, 3, artefacts=["headlands"])
+    rate = raw.data["rate"]
+    no_response = raw.data["crop_yield"] - 0.03 * rate + 0.0001 * rate**2
+    points = replace(raw, data=raw.data.assign(crop_yield=no_response))
+    advice = own_field.advise(fields.clean(points, warn=False), 200, 1, usual_rate=100, map_fee=5)
+    assert advice.verdict == "uniform" and advice.plan["rate"].max() <= 10
+    assert advice.gain["lower"] < 100 < advice.gain["upper"] < 165  # The input that is saved.
+
+
+def test_a_combine_that_reads_low_does_not_pass_for_a_response():
+    points = simulate.harvest(200, 2, artefacts=[]).data
+    is_second = points["rate"] < 75
+    points["crop_yield"] *= np.where(is_second, 0.85, 1)
+    two = Trial(points.assign(machine=np.where(is_second, "B", "A")))
+    advice = own_field.advise(fields.clean(two, warn=False), 200, 1, 100)
+    assert advice.verdict == "usual" and "machine" in advice.reasons[0]

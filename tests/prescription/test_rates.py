@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from ofe_teach import gwr, laplace, mixed, plateau, prescription, sampling, simulate, svc
+from ofe_teach import fields, gwr, laplace, mixed, plateau, prescription, sampling, simulate, svc
 
 PRICES = 6.85, 0.4348
 CELLS = 135
@@ -256,3 +256,14 @@ def test_anything_else_is_told_what_is_taken(fit):
                 decide(other, *PRICES)
         with pytest.raises(ValueError, match=r"svc\.fit or plateau\.fit"):
             prescription.advantage(other, 0, 100, *PRICES)
+
+
+@pytest.mark.parametrize("columns", [["x", "y"], ["x", "y", "row", "col"]])
+def test_stray_rates_do_not_stretch_a_plan(columns):
+    cells = simulate.svc_trial(30, 12, rates=[120, 140, 160, 190]).data
+    cells.loc[[40, 170, 301], "rate"] = [310, 325, 340]
+    rising = cells.assign(crop_yield=cells["rate"] / 5)[[*columns, "crop_yield", "rate"]]
+    fit = gwr.fit(fields.Trial(rising), 60)
+    with pytest.warns(UserWarning, match="3 stray cells, at 310 to 340"):
+        assert (prescription.optimal_rates(fit, *PRICES)["rate"] == 190).all()
+    assert prescription.best_uniform_rate(fit, *PRICES, rates=[150, 330]) == 330
