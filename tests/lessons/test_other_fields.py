@@ -99,6 +99,6 @@ def test_named_treatments_on_a_small_field_get_a_comparison_and_no_traceback(tmp
     settings += "reading['crs'], control, plot_length = 'EPSG:32615', 'control', 200"
     text = run_with(settings)
     assert "Keep to the usual" in text and "Use shorter plots" in text
-    assert float(re.search(r"^treated +(\S+)", text, re.MULTILINE)[1]) == pytest.approx(
+    assert float(re.search(r"^treated +(\S+) .* True$", text, re.MULTILINE)[1]) == pytest.approx(
         0.5, abs=0.15
     )
