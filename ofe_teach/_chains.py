@@ -1,7 +1,7 @@
 """What every sampler does around its own steps: settings, clock, storage and verdict."""
 
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
@@ -18,6 +18,7 @@ from ofe_teach._results import to_idata
 
 _MAX_R_HAT = 1.01
 _MIN_ESS = 400
+_LONGEST = 8  # A run that is short of draws grows to at most this many times its length.
 _GETTING_READY = "Getting ready. The first fit on a computer takes up to a minute longer…"
 
 
@@ -52,11 +53,15 @@ def convergence(idata: xr.DataTree, var_names: Sequence[str] | None = None) -> C
     correlation matrix, is left out. If nothing else is left, the run has not converged.
     """
     posterior = idata["posterior"]
-    divergences = int(idata["sample_stats"]["diverging"].sum())
+    names = var_names or map(str, posterior.data_vars)
+    draws = (posterior[name].transpose("chain", "draw", ...).to_numpy() for name in names)
+    return _judge(draws, int(idata["sample_stats"]["diverging"].sum()))
+
+
+def _judge(variables: Iterable[np.ndarray], divergences: int) -> Convergence:
     r_hat, ess = [], []
-    for name in var_names or map(str, posterior.data_vars):
-        values = posterior[name].transpose("chain", "draw", ...).to_numpy()
-        values = values.reshape(*values.shape[:2], -1)
+    for draws in variables:
+        values = draws.reshape(*draws.shape[:2], -1)
         constant = np.isclose(values, values[0, 0], rtol=1e-12, atol=0).all(axis=(0, 1))
         if not constant.all():
             moving = values[..., ~constant]
@@ -83,6 +88,7 @@ class Run:
         self.progress = ProgressLine()
         self.kept: dict[str, np.ndarray] = {}
         self.seconds = self._began = 0.0
+        self.length = 1  # as a multiple of the length asked for
 
     @contextmanager
     def timed(self) -> Iterator[None]:
@@ -92,6 +98,8 @@ class Run:
             yield
         self.seconds = time.perf_counter() - self._began
         text = f"Sampled {self.chains} chains of {self.draws:,} draws in {self.seconds:.1f} s."
+        if self.length > 1:
+            text += f" That is {self.length} times the first run, which was short of draws."
         self.progress.show(text, last=True)
 
     @contextmanager
@@ -109,6 +117,26 @@ class Run:
                 one = np.asarray(value[0] if isinstance(chain, slice) else value)
                 self.kept[name] = np.empty((self.chains, self.draws, *one.shape), one.dtype)
             self.kept[name][chain, draw] = value
+
+    def stretches(self, maps: Sequence[str], extend: bool) -> Iterator[range]:
+        """The draws to make next, in every chain, until all but the ``maps`` have converged.
+
+        The first stretch is the whole run. If that falls short, every second draw is dropped, and
+        the next stretch refills the room. ``length`` doubles each time, and a sampler takes that
+        many times its usual steps for each draw. So the run grows and its memory does not.
+        A run that keeps under 800 draws in all is a trial run, and is left as it is.
+        """
+        yield range(self.draws)
+        half = self.draws // 2
+        while extend and self.length < _LONGEST and self.chains * self.draws >= 2 * _MIN_ESS:
+            judged = {name: values for name, values in self.kept.items() if name not in maps}
+            if _judge(judged.values(), 0).converged:
+                return
+            for values in self.kept.values():
+                for draw in range(half):
+                    values[:, draw] = values[:, 2 * draw + 1]
+            self.length *= 2
+            yield range(half, self.draws)
 
     def nuts(self, compiled: Any, **settings: int) -> xr.DataTree:
         """Run nutpie on a model that it has compiled."""
@@ -157,6 +185,7 @@ class Run:
         """ArviZ's tree of the kept draws, and the verdict on all but the ``maps``."""
         idata = to_idata(self.kept, dims, coords, **groups)
         idata.attrs["sampling_seconds"] = self.seconds
+        idata.attrs["times_as_long"] = self.length
         return idata, convergence(idata, [name for name in self.kept if name not in maps])
 
     def give_notice(

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from ofe_teach import layered, plateau, sampling, simulate, svc
+from ofe_teach._chains import Run
 
 TRIAL = simulate.svc_trial(6, 6, missing=0.1)
 CORES = layered.simulate(rows=2).data.query("depth > 240")
@@ -33,3 +34,33 @@ def test_warn_silences_the_notice_and_changes_nothing_else(fit):
 def test_a_bad_setting_is_named(fit, setting):
     with pytest.raises(ValueError, match=f"{next(iter(setting))} must be a whole number"):
         fit(**setting)
+
+
+def wander(memory, draws=400, extend=True):
+    """Run four AR1 chains as a sampler would. Their clock counts the steps taken."""
+    run = Run(draws, 10, 4, 1)
+    rng = np.random.default_rng(1)
+    value = rng.normal(size=4)
+    steps = 0
+    for stretch in run.stretches(["clock"], extend):
+        for draw in stretch:
+            for _ in range(run.length):
+                value = memory * value + np.sqrt(1 - memory**2) * rng.normal(size=4)
+                steps += 1
+            run.keep(slice(None), draw, {"value": value, "clock": np.full(4, steps)})
+    return run, run.result({}, {}, ["clock"])[1]
+
+
+def test_a_run_that_is_short_of_draws_goes_on_within_its_limit():
+    run, verdict = wander(0)
+    assert verdict.converged and run.length == 1
+
+    run, verdict = wander(0.8)
+    assert verdict.converged and run.length > 1
+    assert np.array_equal(run.kept["clock"][0], run.length * np.arange(1, 401))
+
+    run, verdict = wander(0.999)
+    assert not verdict.converged and run.length == 8
+
+    for run, verdict in (wander(0.8, extend=False), wander(0.8, draws=100)):
+        assert not verdict.converged and run.length == 1
