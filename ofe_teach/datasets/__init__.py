@@ -15,7 +15,7 @@ from ofe_teach.datasets._files import (
 )
 from ofe_teach.datasets._las_rosas import las_rosas, las_rosas_paper_grid
 from ofe_teach.datasets._montana import example_file, montana_files
-from ofe_teach.datasets._paired_strips import PairedStrips, maize_fungicide
+from ofe_teach.datasets._paired_strips import PairedStrips, maize_fungicide, soybean_row_spacing
 from ofe_teach.datasets._variety_trials import VarietyTrial, alliance_wheat, slate_hall_wheat
 
 __all__ = [
@@ -38,4 +38,5 @@ __all__ = [
     "nebraska_corn",
     "slate_hall_wheat",
     "sources",
+    "soybean_row_spacing",
 ]
