@@ -16,7 +16,7 @@ RUNS = [
     for path in LESSONS
 ]
 # These lessons meet every stand-in between them, so the others wait for `-m stand_in`.
-FIRST_USERS = {"00": []} | dict.fromkeys(["01", "01b", "02", "09", "11", "16"], ["course"])
+FIRST_USERS = {"00": []} | dict.fromkeys(["01", "01b", "02", "09", "11", "16", "17"], ["course"])
 STAND_IN_RUNS = [
     pytest.param(
         path,
