@@ -1,7 +1,8 @@
 """What the farmer gains by being told the variances, as the simulation's farmer is.
 
 The same farms are taken through eight years by a farmer who must estimate τ, ρ and the three SDs
-too, with the priors of lesson 15's PyMC model. Argument: the number of farms (20).
+too. The priors on the year effects' SDs are flat up to 200, so they do not hint at the truth: the
+essay's are flat without end. Argument: the number of farms (20).
 """
 
 import sys
@@ -29,7 +30,7 @@ RHOS, SDS = np.linspace(0.01, 0.99, 50), np.geomspace(0.1, 200, 400)
 EIGENVALUES = np.linalg.eigvalsh(W / np.sqrt(np.outer(COUNTS, COUNTS)))
 HALF_LOG_DETS = np.log1p(-np.outer(RHOS, EIGENVALUES)).sum(axis=1) / 2
 # For sigma_v, sigma_phi and sigma_e. A point of the grid stands for a width in proportion to it.
-PRIORS = stats.gamma(3, scale=10), stats.gamma(3, scale=3), stats.halfcauchy(scale=6)
+PRIORS = stats.uniform(0, 201), stats.uniform(0, 201), stats.halfcauchy(scale=6)
 LOG_PRIORS = np.array([prior.logpdf(SDS) for prior in PRIORS]) + np.log(SDS)
 
 
@@ -42,7 +43,9 @@ def sample(belief, rng, tune=100, draws=400):
     """Gibbs steps for the variances, each after four sweeps of the package's chain."""
     rates, yields = belief.rates, belief.yields
     prior = _belief.prior_arrays(SETTING, belief.farmer, len(rates))
-    ways, row = chain.directions(rates, True), np.repeat(range(100), np.diff(prior.starts))
+    row = np.repeat(range(100), np.diff(prior.starts))
+    told = chain.Records(rates, yields, np.full(rates.shape, 0.5 / SETTING.sigma_e**2))
+    aim = chain.aim(*(each[0, -50::5] for each in belief._draws), told)
     shared, local = (each[0, -1] for each in belief._draws)
     kept = []
     for _ in range(tune + draws):
@@ -58,9 +61,10 @@ def sample(belief, rng, tune=100, draws=400):
         prior = prior._replace(
             precision=np.append(prior.precision[:3], [sigma_phi**-2, sigma_v**-2] * len(rates)),
             entries=tau * np.where(row == prior.columns, COUNTS[row], -RHOS[k]),
+            diagonal=tau * COUNTS,
         )
         records = chain.Records(rates, yields, np.full(rates.shape, 0.5 / sigma_e**2))
-        (shared,), (local,) = chain.run(shared, local, ways, records, prior, 0, 1, 4, rng)
+        (shared,), (local,) = chain.run(shared, local, *aim, records, prior, 1, 4, rng)
         kept.append([*shared[:3], sigma_v, sigma_phi, sigma_e, tau, RHOS[k], *local])
     return np.array(kept[tune:])
 

@@ -58,6 +58,15 @@ def test_the_chain_agrees_with_pymc():
     ours = live(Design((30, 110, 250), (2, 2, 2)), farm, INFORMED, "full")
     theirs = sampling.sample(seasons.pymc_model(ours), draws=1500, target_accept=0.9)
 
+    fast = seasons.first_belief(SMALL, INFORMED)
+    for rates, yields in zip(ours.rates, ours.yields, strict=True):
+        fast = seasons.update(fast, rates, yields)
+    for name in NAMES:  # Four standard errors, if its draws are worth 25 independent ones.
+        quick, plain = (idata["posterior"][name] for idata in (fast.idata, theirs))
+        over = ("chain", "draw")
+        assert (abs(quick.mean(over) - plain.mean(over)) < 0.8 * plain.std(over)).all()
+        assert (abs(quick.std(over) / plain.std(over) - 1) < 0.57).all()
+
     a, b = (az.summary(idata, NAMES, round_to="none") for idata in (ours.idata, theirs))
     for column in ("mean", "sd"):
         error = np.hypot(a[f"mcse_{column}"].to_numpy(), b[f"mcse_{column}"].to_numpy())

@@ -89,6 +89,20 @@ def test_an_update_leaves_the_earlier_belief_as_it_was():
         seasons.update(once, 100, farm.harvest(100, 1))
 
 
+def test_the_slope_turns_each_year_about_the_plots_on_its_line():
+    rates = np.array([[40.0, 60, 300], [300, 300, 300], [100, 120, 140]])
+    weights = np.array([[1.0, 1, 1], [1, 1, 1], [1, 1, 0]])
+    shared = np.array([[100, 0.5, 200, 0, 0, 0, 0, 0, 0]])
+    ways, _ = chain.aim(shared, np.zeros((1, 3)), chain.Records(rates, rates, weights))
+    turns = ways[ways[:, chain.SLOPE] != 0]
+    assert len(turns)
+    for turn in turns:
+        phi, v = turn[3::2], turn[4::2]
+        # The second year has no plot on the line, and the third has a missing yield.
+        assert turn[0] + phi + turn[1] * np.array([50, 80, 110]) == pytest.approx([0, 0, 0])
+        assert turn[2] + phi + v == pytest.approx([0, 0, 0])
+
+
 def test_the_fast_update_does_not_settle_on_a_wrong_line():
     # These designs often reveal the line late, which is when a short chain can get caught.
     for design in Design(), Design((35, 230), (1, 1)):
@@ -109,18 +123,20 @@ def test_fast_advice_earns_what_full_advice_does_from_the_same_records(design):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("searching", [True, False])
-def test_alternating_sweeps_and_new_harvests_keeps_the_prior(searching):
+@pytest.mark.parametrize("plateau", [100, 200], ids=["line unseen", "line seen"])
+def test_alternating_sweeps_and_new_harvests_keeps_the_prior(plateau):
     """If a sweep leaves the posterior unchanged, this chain's distribution is the prior."""
     setting, rng = Setting(rows=2, cols=2, years=2, sigma_e=12), np.random.default_rng(1)
     prior, rates = _belief.prior_arrays(setting, INFORMED, 2), rng.uniform(60, 200, (2, 4))
-    weights, ways = np.full((2, 4), 1 / (2 * 12**2)), chain.directions(rates, searching)
+    weights = np.full((2, 4), 1 / (2 * 12**2))
+    earlier = rng.normal([105, 0.7, plateau, 0, 0, 0, 0], [5, 0.05, 5, 5, 5, 5, 5], (5, 7))
+    aim = chain.aim(earlier, np.zeros((5, 4)), chain.Records(rates, rates, weights))
     shared, local, states = prior.mean.copy(), np.zeros(4), []
     for _ in range(30_000):
         phi, v = shared[3::2, None], shared[4::2, None]
         mean = np.minimum(shared[0] + shared[1] * rates, shared[2] + local + v) + phi
         records = chain.Records(rates, rng.normal(mean, 12), weights)
-        (shared,), (local,) = chain.run(shared, local, ways, records, prior, 1, 1, 1, rng)
+        (shared,), (local,) = chain.run(shared, local, *aim, records, prior, 1, 2, rng)
         states.append([*shared, *local])
 
     states = np.array(states)
@@ -133,7 +149,7 @@ def test_alternating_sweeps_and_new_harvests_keeps_the_prior(searching):
 
 
 @pytest.mark.slow
-def test_fast_draws_are_centred_and_a_little_narrow_on_farms_drawn_from_the_priors():
+def test_fast_intervals_are_calibrated_on_farms_drawn_from_the_priors():
     farms = seasons.draw_farms(400, Setting(years=3), antithetic=False, drawn_from=INFORMED)
     ranks = []
     for farm in farms:
@@ -143,6 +159,4 @@ def test_fast_draws_are_centred_and_a_little_narrow_on_farms_drawn_from_the_prio
         ranks.append([np.mean(a < b, axis=0).flat[-1] for a, b in zip(found, truth, strict=True)])
     # Each share has a standard error of 0.025 or less.
     assert np.mean(ranks, axis=0) == pytest.approx([0.5] * 4, abs=0.06)
-    # Fifty draws from one chain miss some of the spread: 80% intervals hold the truth less often.
-    covered = np.mean(abs(np.array(ranks) - 0.5) < 0.4, axis=0)
-    assert (covered > [0.66, 0.58, 0.7, 0.7]).all() and (covered < 0.88).all()
+    assert np.mean(abs(np.array(ranks) - 0.5) < 0.4, axis=0) == pytest.approx([0.8] * 4, abs=0.08)

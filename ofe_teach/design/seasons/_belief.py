@@ -109,9 +109,9 @@ def first_belief(
     Parameters
     ----------
     method
-        How ``update`` will find the posterior. "fast" carries one short chain on from year to
-        year, in a few milliseconds: good for advice, but its intervals are too narrow. "full" runs
-        four chains until they converge.
+        How ``update`` will find the posterior. "fast" carries one chain on from year to year,
+        and keeps 125 draws or more, in a few milliseconds. "full" runs four chains until
+        they converge.
 
     Examples
     --------
@@ -158,12 +158,14 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
     records = chain.Records(rates, np.where(seen, yields, 0.0), seen / (2 * setting.sigma_e**2))
     prior = prior_arrays(setting, belief.farmer, year)
 
-    def run_on(state: _Draws, tune: int, draws: int, thin: int, searching: bool = True) -> _Draws:
-        ways = chain.directions(records.rates, searching)
-        runs = [
-            chain.run(shared[-1], local[-1], ways, records, prior, tune, draws, thin, rng)
-            for shared, local in zip(*state, strict=True)
-        ]
+    def run_on(state: _Draws, draws: int, thin: int) -> _Draws:
+        """Carry each chain on, along the ridges that the later half of its last run shows."""
+        last = state[0].shape[1] - 1
+        recent = slice(last // 2, None, 1 + last // 16)
+        runs = []
+        for shared, local in zip(*state, strict=True):
+            aim = chain.aim(shared[recent], local[recent], records)
+            runs.append(chain.run(shared[-1], local[-1], *aim, records, prior, draws, thin, rng))
         return np.array([run[0] for run in runs]), np.array([run[1] for run in runs])
 
     def conclude(state: _Draws) -> Belief:
@@ -171,33 +173,41 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
         advice = chain.best_rates(shared, local, setting)
         return replace(belief, rates=rates, yields=yields, advice=advice, _draws=state)
 
-    state = _starting_points(belief, rates[-1], yields[-1], rng)
-    if belief.method == "fast":
-        # Once the line is known, a harvest changes little and a few sweeps will do. Until then
-        # they will not: a chain that settles on a wrong line misleads the farmer for years.
-        if year == 1:
-            state = run_on(state, 80, 120, 1)
-        elif _line_is_lost(belief._draws):
-            state = run_on(state, 400, 100, 2)
-        else:
-            state = run_on(state, 25, 50, 1, searching=False)
-        return conclude(run_on(state, 0, 700, 2) if _line_is_lost(state) else state)
+    state = run_on(_starting_points(belief, rates[-1], yields[-1], rng), 10, 2)
+    # Once the line is known, a harvest changes little and those few sweeps settle the chain. Until
+    # then they do not, and a chain that stops at a wrong line misleads the farmer for years.
+    if belief.method == "full" or year == 1 or _line_is_lost(belief._draws):
+        state = run_on(state, 10, 20)
 
-    state, draws = run_on(state, 400, 600, 1), 600
+    if belief.method == "fast":
+        state = run_on(state, 125, 1)
+        if _line_is_lost(state):
+            return conclude(run_on(state, 1000, 1))
+        return conclude(run_on(state, 125, 4) if _mixes_slowly(state) else state)
+
+    state = run_on(state, 600, 1)
     if _line_is_lost(state):
-        state = run_on(state, 0, draws := 2500, 2)
+        state = run_on(state, 2500, 2)
     result = conclude(state)
     for thin in (4, 16, 64):
         if not result.converged:
-            result = conclude(run_on(result._draws, 0, draws, thin))
+            result = conclude(run_on(result._draws, state[0].shape[1], thin))
     if warn and not result.converged:
         advice = "Do not rely on this advice: start again with another seed."
         notify(f"Year {year}. {result.convergence}. {advice}", ConvergenceWarning)
     return result
 
 
+def _mixes_slowly(state: _Draws) -> bool:
+    """True if the intercept's or the slope's draws, four apart, have a correlation above 0.35."""
+    line = state[0][0][:, [chain.INTERCEPT, chain.SLOPE]]
+    centred = line - line.mean(axis=0)
+    covariance = (centred[4:] * centred[:-4]).sum(axis=0)
+    return bool((covariance > 0.35 * (centred**2).sum(axis=0)).any())
+
+
 def _line_is_lost(state: _Draws) -> bool:
-    """True while the slope is still vague, which calls for a far longer run.
+    """True while the slope is still vague, which calls for far more draws.
 
     The advice then hangs on the tail of the slope's posterior, and the chain may yet find a line
     that fits much better.
@@ -242,4 +252,4 @@ def prior_arrays(setting: Setting, farmer: Farmer, years: int) -> chain.Prior:
     car = setting.precision()
     # With unsigned indices, Numba need not check for negative ones.
     starts, columns = car.indptr.astype(np.uint32), car.indices.astype(np.uint32)
-    return chain.Prior(mean.copy(), 1 / sd**2, starts, columns, car.data)
+    return chain.Prior(mean.copy(), 1 / sd**2, starts, columns, car.data, car.diagonal())

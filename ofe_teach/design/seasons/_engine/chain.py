@@ -3,8 +3,8 @@
 The state has two parts. ``shared`` holds the intercept, the slope, the mean plateau, and then
 each year's two effects; their priors are independent normals. ``local`` holds each plot's
 departure from the mean plateau, with a CAR prior. A sweep makes a Metropolis step for every
-plot, and a slice step along each of a list of directions in ``shared``. ``best_rates`` turns the
-draws into advice.
+plot, and a slice step along every second one of a list of directions in ``shared``.
+``best_rates`` turns the draws into advice.
 """
 
 from typing import NamedTuple
@@ -38,28 +38,31 @@ class Prior(NamedTuple):
     starts: np.ndarray
     columns: np.ndarray
     entries: np.ndarray
+    diagonal: np.ndarray
 
 
-def directions(rates: np.ndarray, searching: bool) -> np.ndarray:
-    """Ways to move ``shared``, one a row, chosen to follow the ridges of the posterior.
+def aim(shared: np.ndarray, local: np.ndarray, records: Records) -> tuple[np.ndarray, np.ndarray]:
+    """From earlier draws: ways to move ``shared``, and the precision that yields give each plot.
 
-    They do not depend on the state, so any choice gives a valid chain. ``searching`` adds those
-    that help only while the data leave the line free to swing.
+    A year's line is pinned at the mean rate of the plots that lie on it, so the slope moves freely
+    only if each year turns about that rate. A run keeps its aim, so any choice is valid.
     """
-    unit = np.eye(3 + 2 * len(rates))
+    unit = np.eye(shared.shape[1])
     plateau_of_year = unit[PLATEAU_YEAR::2]
     line_of_year = unit[YIELD_YEAR::2] - plateau_of_year
-    usual = np.sort(rates, axis=1)[:, rates.shape[1] // 2]
-    tilt = unit[SLOPE] - usual[-1] * unit[INTERCEPT]  # Turns the line about the latest usual rate.
-    ways = [
-        tilt + (usual[-1] - usual) @ line_of_year,  # Turns each year's line about its own.
-        # No yield changes along these two: they trade a mean against the year effects.
-        unit[INTERCEPT] - line_of_year.sum(axis=0),
-        unit[PLATEAU] - plateau_of_year.sum(axis=0),
-    ]
-    if searching:
-        ways += [unit[INTERCEPT], unit[SLOPE], tilt, unit[SLOPE] - rates.min() * unit[INTERCEPT]]
-    return np.vstack([plateau_of_year, line_of_year, ways])
+    headroom = shared[:, [PLATEAU]] + shared[:, PLATEAU_YEAR::2] - shared[:, [INTERCEPT]]
+    rise = shared[:, SLOPE, None, None] * records.rates
+    on_line = (rise < headroom[..., None] + local[:, None]) & (records.weights > 0)
+    # No yield changes along these two: they trade a mean against the year effects.
+    ways = [unit[INTERCEPT] - line_of_year.sum(axis=0), unit[PLATEAU] - plateau_of_year.sum(axis=0)]
+    for pins in on_line.sum(axis=0), on_line.all(axis=0):  # Plots ever on the line, and always.
+        pinned = pins.any(axis=1)
+        pivots = (pins * records.rates).sum(axis=1)[pinned] / pins.sum(axis=1)[pinned]
+        lift = unit[INTERCEPT] - pinned @ line_of_year  # Raises the years that nothing pins.
+        turn = unit[SLOPE] - pivots @ line_of_year[pinned]
+        ways.append(turn - pivots.sum() / max(len(pivots), 1) * lift)
+    known = 2 * (records.weights * ~on_line.any(axis=0)).sum(axis=0)
+    return np.vstack([plateau_of_year, line_of_year, ways, lift]), known
 
 
 @inlined
@@ -125,7 +128,7 @@ def _slide(
 def _step_plots(
     shared: np.ndarray,
     local: np.ndarray,
-    scale: float,
+    scales: np.ndarray,
     records: Records,
     prior: Prior,
     rng: np.random.Generator,
@@ -133,10 +136,8 @@ def _step_plots(
     """One Metropolis step for each plot, then an exact draw of the level that they share."""
     rates, yields, weights = records
     steps, cost = np.empty(len(local)), np.zeros(len(local))
-    # Short steps suit a plot whose plateau was seen every year, and long ones a plot that hid it.
-    width = (2 + 6 * rng.random() ** 2) * scale
     for plot in range(len(local)):
-        steps[plot] = width * (2 * rng.random() - 1)
+        steps[plot] = 3.5 * scales[plot] * (2 * rng.random() - 1)
     for year in range(len(rates)):
         line, slope, level = _heights(shared, year)
         for plot in range(len(local)):
@@ -148,15 +149,13 @@ def _step_plots(
 
     precision, pull = prior.precision[PLATEAU], 0.0
     for plot in range(len(local)):
-        gradient, own, row_sum = 0.0, 0.0, 0.0
+        gradient, row_sum = 0.0, 0.0
         for k in range(prior.starts[plot], prior.starts[plot + 1]):
             gradient += prior.entries[k] * local[prior.columns[k]]
-            own += prior.entries[k] * (prior.columns[k] == plot)
             row_sum += prior.entries[k]
         step = steps[plot]
-        local[plot] += step * (
-            cost[plot] + step * (gradient + own * step / 2) < rng.standard_exponential()
-        )
+        cost[plot] += step * (gradient + prior.diagonal[plot] * step / 2)
+        local[plot] += step * (cost[plot] < rng.standard_exponential())
         precision, pull = precision + row_sum, pull - row_sum * local[plot]
 
     pull += prior.precision[PLATEAU] * (shared[PLATEAU] - prior.mean[PLATEAU])
@@ -171,9 +170,9 @@ def run(
     shared: np.ndarray,
     local: np.ndarray,
     ways: np.ndarray,
+    known: np.ndarray,
     records: Records,
     prior: Prior,
-    tune: int,
     draws: int,
     thin: int,
     rng: np.random.Generator,
@@ -181,16 +180,15 @@ def run(
     """Draws of both parts of the state, starting from the one given."""
     shared, local = shared.copy(), local.copy()
     kept_shared, kept_local = np.empty((draws, len(shared))), np.empty((draws, len(local)))
-    scale = 1 / np.sqrt(2 * records.weights.max() * len(records.rates))  # σe / √years
-    for sweep in range(-tune, draws * thin):
-        for way in range(len(ways)):
+    scales = 1 / np.sqrt(known + prior.diagonal)  # A plot that hid its plateau takes long steps.
+    for sweep in range(draws * thin):
+        for way in range(sweep % 2, len(ways), 2):  # These mix twice as fast as the plots do.
             _slide(shared, local, ways[way], records, prior, rng)
-        _step_plots(shared, local, scale, records, prior, rng)
-        if sweep >= 0:
-            for k in range(len(shared)):
-                kept_shared[sweep // thin, k] = shared[k]
-            for plot in range(len(local)):
-                kept_local[sweep // thin, plot] = local[plot]
+        _step_plots(shared, local, scales, records, prior, rng)
+        for k in range(len(shared)):
+            kept_shared[sweep // thin, k] = shared[k]
+        for plot in range(len(local)):
+            kept_local[sweep // thin, plot] = local[plot]
     return kept_shared, kept_local
 
 
