@@ -6,7 +6,10 @@ from typing import Any
 import numpy as np
 
 from ofe_teach import covariance, design
-from ofe_teach.course._exercises import Hint, call, choice, expect
+from ofe_teach.course._exercises import Hint, as_numbers, call, choice, expect
+
+_CROP_PRICE = 6.85
+_BEND = 10  # The size of the lesson's average bend.
 
 
 def exercise_1(answer: Any) -> str:
@@ -81,3 +84,70 @@ exercise_4 = choice(
     d="It needs no guess at the covariances, and its local rates were at least as good. "
     "Keep the search for fields or replications that no simple pattern fits.",
 )
+
+
+exercise_5 = choice(
+    right="d",
+    a="If the drains line up with the pattern, every new strip repeats the same error.",
+    b="That is a single lottery. If it is unlucky on one farm, what happens on the other four?",
+    c="`i_loss` trusts the model, and the model knows nothing of drains.",
+    d="Five separate lotteries make five independent errors, which pooling can average away.",
+)
+
+
+def exercise_a(answer: Any) -> str:
+    layout = _whole_field(answer)
+    if not np.array_equal(layout[::2], layout[1::2]):
+        raise Hint(
+            "Some double plots have two rates. Search over the 48 double plots, and call `widen` "
+            "inside your loss."
+        )
+    if not np.array_equal(np.sort(layout), np.repeat([60, 100, 140, 180], 24)):
+        raise Hint("Give each of 60, 100, 140 and 180 to 12 double plots.")
+    regret = _regret(layout)
+    if regret > 1.38:
+        raise Hint(
+            f"That leaves a regret of {regret:.2f} dollars/ha, and under 1.38 is within reach. "
+            "Search with the loss that scores the map, for a thousand tries or more."
+        )
+    return f"By the formula, that leaves a regret of {regret:.2f} dollars/ha a year."
+
+
+def exercise_b(answer: Any) -> str:
+    layout = _whole_field(answer)
+    if not np.isin(layout, np.arange(40, 201, 20)).all():
+        raise Hint("Use only the rates on the `menu`.")
+    cost = _CROP_PRICE * _BEND * np.mean(((layout - 120) / 100) ** 2)
+    regret = 5 * _regret(layout)
+    account = f"The trial costs {cost:.1f} dollars/ha, and five years of regret are {regret:.1f}."
+    if cost + regret < 12.7:
+        return account
+    if cost > 6:
+        advice = "The rates are too far apart. Can a move change a rate, and is the cost counted?"
+    elif cost < 1.8:
+        advice = "The rates are too timid. Does your loss count the regret five times?"
+    else:
+        advice = "The rates are about right, but not their places. Search for longer."
+    raise Hint(f"{account} A total under 12.7 is within reach. {advice}")
+
+
+def _whole_field(answer: Any) -> np.ndarray:
+    layout = as_numbers(answer, "Give a list of 96 rates, one for each plot.")
+    if layout.shape != (96,):
+        raise Hint(f"Give a flat list of 96 rates, one for each plot, not shape {layout.shape}.")
+    return layout
+
+
+def _regret(layout: np.ndarray) -> float:
+    """The lesson's formula for a year's regret, from the variances of the plots' slopes."""
+    points = design.rectangle(8, 12, plot_size=(60, 24)).data[["x", "y"]]
+    correlation = covariance.exponential(points, 150)
+    level, slope, bend = (
+        shared**2 + local**2 * correlation for shared, local in [(15, 8), (5, 4), (2.5, 1)]
+    )
+    steps = (layout - 120) / 100
+    products = np.outer(steps, steps)
+    yields = level + products * slope + products**2 * bend + 2**2 * np.eye(len(layout))
+    shared = steps[:, None] * slope
+    left = slope - shared.T @ np.linalg.solve(yields, shared)
+    return _CROP_PRICE * left.diagonal().mean() / (4 * _BEND)

@@ -1,10 +1,19 @@
 """Design for a plateau."""
 
+from functools import cache
+from itertools import product
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
-from ofe_teach.course._exercises import call, choice, expect
+from ofe_teach import covariance, design
+from ofe_teach.course._exercises import Hint, as_numbers, call, choice, expect
+
+_CROP_PRICE = 6.85
+_INPUT_PRICE = 0.4348
+_USUAL = 200  # For the new variety of exercise A.
+_FIELDS = 8000  # Half to find the advice on, and half to judge it.
 
 
 def exercise_1(answer: Any) -> str:
@@ -59,3 +68,67 @@ exercise_3 = choice(
     "join is at 170. A prior should say what you believe.",
     d="More plots on the line fix its slope better, but say nothing about where it stops.",
 )
+
+
+def exercise_a(answer: Any) -> str:
+    wanted = "Give two rates in kg/ha: the lower, and then the higher."
+    rates = as_numbers(answer, wanted)
+    if rates.shape != (2,) or not 0 <= rates[0] < rates[1] < np.inf:
+        raise Hint(wanted)
+    low, high = rates.tolist()
+    best = max(product((100, 120), (240, 270, 300)), key=lambda pair: _net_gain(*pair))
+    gain, most = _net_gain(low, high), _net_gain(*best)
+    if gain > 0.96 * most:
+        return f"On our own simulated fields, that gains {gain:.0f} dollars/ha over five years."
+
+    verdict = f"That gains {gain:.0f} dollars/ha, where {most:.0f} is within reach."
+    if high <= _USUAL:
+        raise Hint(
+            f"{verdict} No plot gets more than the new usual rate, though the join may lie well "
+            "above it. Did you draw new fields, from 80 to 260?"
+        )
+    if _net_gain(best[0], high) > _net_gain(low, best[1]):
+        fault = "starves its plots for too little" if low < best[0] else "is too near the usual one"
+        raise Hint(f"{verdict} The lower rate {fault}. Compare designs by their net gain.")
+    if high > best[1]:
+        raise Hint(f"{verdict} The higher rate wastes nitrogen. Is the trial's cost counted?")
+    raise Hint(
+        f"{verdict} The higher rate too often misses the plateau. Is your prior the new one?"
+    )
+
+
+@cache
+def _new_variety() -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The trial's plots, and each simulated field's join points, slope and plateau yields."""
+    plots = design.rectangle(8, 12, plot_size=(60, 24)).data
+    points = plots[["x", "y"]].to_numpy()
+    inner = np.flatnonzero(plots["row"].between(1, 6) & plots["col"].between(1, 10))
+    chosen = inner[design.maximin(points[inner], 16)]
+
+    rng = np.random.default_rng(1)
+    maps = rng.multivariate_normal(np.zeros(96), covariance.exponential(points, 150), (2, _FIELDS))
+    join = rng.uniform(80, 260, (_FIELDS, 1)) + 20 * maps[0]
+    slope = rng.normal(0.18, 0.03, (_FIELDS, 1))
+    top = rng.normal(85, 15, (_FIELDS, 1)) + 8 * maps[1] + rng.normal(0, 2, (_FIELDS, 96))
+    return chosen, join, slope, top
+
+
+@cache
+def _net_gain(low: float, high: float) -> float:
+    """Five years of regret saved by the lesson's linear advice, less the cost of the trial."""
+    chosen, join, slope, top = _new_variety()
+    layout = np.full(96, float(_USUAL))
+    layout[chosen] = np.resize([low, high], len(chosen))
+    yields = np.insert(top - slope * np.maximum(join - layout, 0), 0, 1, axis=1)
+
+    practice, test = slice(_FIELDS // 2), slice(_FIELDS // 2, None)
+    seen = yields[practice]
+    estimate = yields @ np.linalg.solve(seen.T @ seen, seen.T @ join[practice])
+    margin = stats.norm.ppf(1 - _INPUT_PRICE / (_CROP_PRICE * 0.18))
+    advised = estimate[test] + margin * (join - estimate)[practice].std(axis=0)
+
+    def profit(rate: np.ndarray | float) -> float:
+        lost_yield = slope[test] * np.maximum(join[test] - rate, 0)
+        return -np.mean(_CROP_PRICE * lost_yield + _INPUT_PRICE * rate)
+
+    return 5 * (profit(advised) - profit(_USUAL)) + profit(layout) - profit(_USUAL)

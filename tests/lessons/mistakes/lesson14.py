@@ -11,4 +11,15 @@ MISTAKES = [
     ("14.2", lambda levels, low, high: np.diff(levels) / (high - low), "only the part"),
     ("14.2", lambda levels, low, high: np.diff(np.clip(levels, low, high)), "widths"),
     ("14.3", "a", "No arrangement"),
+    ("14.A", (270, 100), "the lower, and then the higher"),
+    ("14.A", (20, 270), "starves"),
+    ("14.A", (180, 270), "too near"),
+    ("14.A", (100, 450), "wastes nitrogen"),
+]
+
+FEWER_FIELDS = {"count=4000": "count=1500"}
+
+WRONG_MODELS = [
+    ("14.A", {"draw_fields(80, 260": "draw_fields(80, 160"} | FEWER_FIELDS, "within reach"),
+    ("14.A", {"range(20, 181, 40)": "[80]", "range(210, 331, 30)": "[180]"}, "new usual rate"),
 ]
