@@ -7,14 +7,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from ofe_teach import covariance
 from ofe_teach._checks import at_most, numbers, positive
 from ofe_teach._messages import some
 from ofe_teach.laplace._engine.cholesky import Array, analyse
-from ofe_teach.laplace._engine.gaussian import Rows, constrain
+from ofe_teach.laplace._engine.gaussian import Gaussian
 
 _MAX_PIECES = 100
+_MAX_DENSE = 150  # A smaller matrix is inverted in less time than a sparse factor takes to plan.
 
 
 @dataclass(frozen=True)
@@ -80,6 +82,19 @@ class Effect:
         if matrix.shape[1] != rows or not np.isfinite(matrix.data).all():
             raise ValueError(f"Give a finite weight, or a column of them, for each of {rows} rows.")
         return replace(self, _design=matrix @ self._design)
+
+    @property
+    def _layout(self) -> bytes:
+        """Equal for two effects that put every row on the same level, with the same weight."""
+        return self._design.indices.astype(int).tobytes() + self._design.data.tobytes()
+
+    def _is_noise(self, observed: np.ndarray) -> bool:
+        """Whether it gives each observed row an independent value that no other row has."""
+        design = self._design
+        plain = (np.diff(design.indptr) == 1).all() and (design.data == 1).all()
+        if not plain or list(self._priors) != ["independent"]:
+            return False
+        return bool((np.bincount(design.indices)[design.indices[observed]] == 1).all())
 
     def _parts(self, name: str) -> dict[str, Prior]:
         """The priors, by the names that they have in a fit."""
@@ -163,7 +178,8 @@ def rw1(
         raise ValueError(
             "Some values of the random walk are almost equal. Round them, or bin them."
         )
-    links = sparse.diags_array(gaps.mean() / gaps, offsets=1, shape=(len(stops),) * 2).tocoo()
+    steps = np.arange(len(gaps))
+    links = sparse.coo_array((gaps.mean() / gaps, (steps, steps + 1)))
     prior = _intrinsic(links, np.zeros(len(stops), int), sd, scale)
     return Effect(stops, _design(position, len(stops), weights), {"rw1": prior})
 
@@ -203,7 +219,9 @@ def besag(
     links = covariance.adjacency(neighbours)
     levels = pd.Index(getattr(neighbours, "unique_ids", range(links.shape[0]))).rename(None)
     position = _positions(_labels(labels), levels, "Not on the map")
-    prior = _intrinsic(sparse.triu(links, format="coo"), covariance.pieces(links), sd, scale, order)
+    prior = _intrinsic(
+        sparse.triu(links, format="coo"), connected_components(links)[1], sd, scale, order
+    )
     return Effect(levels, _design(position, len(levels), weights), {"besag": prior})
 
 
@@ -237,36 +255,53 @@ def _intrinsic(
     order: int = 1,
 ) -> Prior:
     """The scaled prior on the differences across links, whose precisions are ``links.data``."""
-    identity = sparse.eye_array(len(piece), format="csr")
     sizes = np.bincount(piece)
     pieces = tuple(np.flatnonzero(piece == each) for each in np.flatnonzero(sizes > 1))
     remedy = "Look for slivers between polygons that should touch."
     at_most(len(pieces), _MAX_PIECES, "pieces in the map", remedy)
-    steps = sparse.diags_array(np.sqrt(links.data)) @ (identity[links.row] - identity[links.col])
+    ends = np.column_stack([links.row, links.col]).ravel()
+    differences = np.outer(np.sqrt(links.data), [1, -1]).ravel()
+    entries = differences, ends, 2 * np.arange(links.nnz + 1)
+    steps = sparse.csr_array(entries, (links.nnz, len(piece)))
     owner = links.row  # For each row of `steps`, a region in its piece.
     if order == 2:  # A row for each region: its differences from its neighbours, summed.
         owner = np.flatnonzero(sizes[piece] > 1)
         steps = (steps.T @ steps).tocsr()[owner]
-    islands = identity[np.flatnonzero(sizes[piece] == 1)]
+    if (islands := np.flatnonzero(sizes[piece] == 1)).size:
+        steps = sparse.vstack([steps, sparse.eye_array(len(piece), format="csr")[islands]], "csr")
+        owner = np.concatenate([owner, islands])
 
-    sums, anchors = sums_and_anchors(pieces, len(piece))
-    rows = sparse.vstack([steps, islands, identity[anchors]], format="csr")
-    pattern = analyse(rows)
-    values = pattern.products(rows).sum(axis=0)
-    unscaled = constrain(pattern, values, sums, anchors, np.ones(len(anchors)))
-    variances = unscaled.variances(Rows(identity, pattern.products(identity)))
+    variances, log_det = _unscaled(steps, pieces)
     typical_sd = np.exp(np.bincount(piece, np.log(variances)) / sizes / 2)
-    scaled = sparse.diags_array(typical_sd[piece[owner]]) @ steps
-    log_det = float(unscaled.log_det + 2 * (sizes - 1) @ np.log(typical_sd))
-    return Prior(sparse.vstack([scaled, islands], format="csr"), pieces, sd, scale, log_det)
+    steps.data *= typical_sd[piece[owner]].repeat(np.diff(steps.indptr))
+    log_det += float(2 * (sizes - 1) @ np.log(typical_sd))
+    return Prior(steps, pieces, sd, scale, log_det)
 
 
-def sums_and_anchors(pieces: tuple[np.ndarray, ...], size: int) -> tuple[Array, np.ndarray]:
-    """For each piece, the row that averages it and the position of its first value."""
-    sums = np.zeros((len(pieces), size))
-    for row, members in zip(sums, pieces, strict=True):
-        row[members] = 1 / len(members)
-    return sums, np.array([members[0] for members in pieces], dtype=int)
+def _unscaled(steps: sparse.csr_array, pieces: tuple[np.ndarray, ...]) -> tuple[Array, float]:
+    """The variances under the precision stepsᵀsteps when pieces sum to 0, and its ``log_det``."""
+    size = steps.shape[1]
+    border = sums_and_anchors(pieces, size)
+    if size <= _MAX_DENSE:
+        sums = border[: len(pieces)]
+        # Each piece's mean is given a variance of 1, which is then taken away.
+        precision = steps.T @ steps.toarray() + sums.T @ sums
+        variances = np.linalg.inv(precision).diagonal() - sums.any(axis=0)
+        return variances, float(np.linalg.slogdet(precision)[1])
+    pattern = analyse(steps)
+    values = pattern.products(steps).sum(axis=0)
+    gaussian = Gaussian(pattern, values, border, np.ones(len(pieces)))
+    each = pattern.products(sparse.eye_array(size, format="csr"))
+    return each @ gaussian.covariances, gaussian.log_det
+
+
+def sums_and_anchors(pieces: tuple[np.ndarray, ...], size: int) -> Array:
+    """For each piece, the row that averages it. Then, for each, the row that picks its first."""
+    rows = np.zeros((2, len(pieces), size))
+    for k, members in enumerate(pieces):
+        rows[0, k, members] = 1 / len(members)
+        rows[1, k, members[0]] = 1
+    return rows.reshape(-1, size)
 
 
 def _design(position: np.ndarray, size: int, weights: ArrayLike | None) -> sparse.csr_array:
@@ -274,7 +309,7 @@ def _design(position: np.ndarray, size: int, weights: ArrayLike | None) -> spars
     values = np.ones(rows) if weights is None else numbers(weights, "weights")
     if len(values) != rows:
         raise ValueError(f"Give one weight for each of the {rows:,} rows; got {len(values):,}.")
-    return sparse.csr_array((values, (np.arange(rows), position)), shape=(rows, size))
+    return sparse.csr_array((values, position, np.arange(rows + 1)), shape=(rows, size))
 
 
 def _positions(labels: pd.Index, levels: pd.Index, complaint: str) -> np.ndarray:

@@ -41,8 +41,10 @@ class Fit:
         if not self.converged:
             return f"NOT CONVERGED: {self._mixture.problem}"
         points, sds = self._mixture.log_sds.shape
+        model = self._mixture.model
+        size = len(model.pattern.place) + len(model.twin_levels[0])
         return (
-            f"Converged: {len(self._mixture.model.pattern.place):,} latent values, {sds} unknown "
+            f"Converged: {size:,} latent values, {sds} unknown "
             f"SD{'s' * (sds != 1)}, {points:,} point{'s' * (points != 1)} ({self.integration})"
         ) + self._mixture.design.rough * ". The SDs lie on a ridge, so their summaries are rough"
 
@@ -59,7 +61,7 @@ class Fit:
     @property
     def mode(self) -> pd.Series:
         """The unknown SDs at the peak of the posterior of their logarithms."""
-        return pd.Series(np.exp(self._mixture.log_mode), self._mixture.model.scales.index)
+        return pd.Series(np.exp(self._mixture.log_mode), self._mixture.model.names)
 
     @property
     def points(self) -> pd.DataFrame:
@@ -118,7 +120,7 @@ class Fit:
         sample = np.exp(self._mixture.log_mode + self._mixture.design.sample)
         columns = {"mean": sample.mean(axis=0), "sd": sample.std(axis=0)}
         columns |= {name: np.quantile(sample, q, axis=0) for name, q in _named(quantiles).items()}
-        return pd.DataFrame(columns, self._mixture.model.scales.index)
+        return pd.DataFrame(columns, self._mixture.model.names)
 
     def effect(self, name: str, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
         """Mean, SD and quantiles by level. A BYM also has "name.besag" and "name.independent"."""
@@ -234,7 +236,8 @@ def fit(
             f"This model has {len(model.scales)} unknown SDs, and integration={integration!r} "
             f"takes at most {_MOST_SDS[integration]}. {remedy}"
         )
-    first = np.log([given.get(name) or scale / 2 for name, scale in model.scales.items()])
+    scales = zip(model.names, model.scales, strict=True)
+    first = np.log([given.get(name) or scale / 2 for name, scale in scales])
 
     with _threads().limit(limits=1), np.errstate(all="ignore"):
         result = Fit(explore(model, first, integration))

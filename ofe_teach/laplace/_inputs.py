@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ofe_teach._checks import numbers, one_of
+from ofe_teach._checks import MAX_ROWS, at_most, numbers, one_of
 from ofe_teach.laplace._effects import Effect, check_spread
 
 _RESERVED = ("intercept", "noise", "predictor", "response", "log_density", "weight")
@@ -24,6 +24,9 @@ def checked(
     observed = np.flatnonzero(~np.isnan(y))
     _check_response(y[observed], likelihood, noise_sd, noise_scale)
     _check_effects(effects, len(y))
+    size = 1 + sum(len(effect.levels) * len(effect._priors) for effect in effects.values())
+    at_most(len(y), MAX_ROWS, "rows", "Fit a part of the map.")
+    at_most(size, MAX_ROWS, "levels in all", "Fit a part of the map, or use coarser effects.")
     offsets = np.zeros(len(y)) if offset is None else numbers(offset, "The offset")
     if len(offsets) != len(y):
         raise ValueError(f"Give one offset for each of the {len(y):,} rows; got {len(offsets):,}.")

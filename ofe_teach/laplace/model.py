@@ -124,7 +124,7 @@ def _scales(
 
 
 def _typical_weight(name: str, effect: Effect, seen: np.ndarray) -> float:
-    weights = effect._design[seen].sum(axis=1)
+    weights = (effect._design @ np.ones(len(effect.levels)))[seen]
     if not weights.any():
         raise ValueError(f"{name!r} has weight 0 in every observed row. Leave it out.")
     return float(np.sqrt(np.mean(weights**2)))

@@ -1,6 +1,6 @@
 """The regional models on Nebraska: speed and agreement against NUTS, scaling, and held-out error.
 
-Name the parts to run (nuts, scaling, held_out), or none for all.
+Name the parts to run (nuts, scaling, held_out), or none for all. Times are processor times.
 """
 
 import sys
@@ -13,6 +13,7 @@ import shapely
 from threadpoolctl import threadpool_limits
 
 from ofe_teach import datasets, regional, sampling
+from ofe_teach.laplace._engine import cholesky
 from tests.helpers.regional_nuts import agreement, tuned_model
 
 WEATHER = ["rain", "tmax", "tmin"]
@@ -22,9 +23,10 @@ FULL = regional.Model("interaction", linear=WEATHER, square_root="rain")
 def timed(function, *arguments, repeats=5):
     seconds = []
     for _ in range(repeats):
-        began = time.perf_counter()
+        cholesky._analyse.cache_clear()  # A repeat must not gain from the fit before it.
+        began = time.process_time()
         result = function(*arguments)
-        seconds.append(time.perf_counter() - began)
+        seconds.append(time.process_time() - began)
     return result, np.median(seconds)
 
 
@@ -39,7 +41,7 @@ def nuts():
     fit, whole = timed(regional.fit, nebraska(), FULL)
     _, alone = timed(regional.fit, fit.panel, FULL)
     _, walks = timed(regional.fit, fit.panel, regional.Model("interaction", walks=WEATHER))
-    print(f"{fit}\n{alone:.2f} s; {whole:.2f} s with imputation; {walks:.2f} s with weather walks")
+    print(f"{fit}\n{alone:.3f} s; {whole:.2f} s with imputation; {walks:.2f} s with weather walks")
 
     # This long run also warms the compile cache for the timed one.
     long = sampling.sample(tuned_model(fit), draws=4000, target_accept=0.95)
@@ -49,20 +51,20 @@ def nuts():
     print("NUTS's SDs:", *(f"{d.mean():.2f} ± {d.std():.2f}," for d in draws["sd"].T), end=" ")
     print(f"noise and interaction {draws['total'].mean():.2f} ± {draws['total'].std():.2f}")
 
-    builders = {
-        "Tuned": lambda: tuned_model(fit),
-        "Untuned": lambda: regional.pymc_model(fit.panel, FULL),
-    }
-    for label, build in builders.items():
-        began = time.perf_counter()
-        idata = sampling.sample(build(), target_accept=0.95, warn=False)
-        seconds, result = idata.attrs["sampling_seconds"], sampling.convergence(idata)
-        compiling = time.perf_counter() - began - seconds
+    # The two take turns, so that a change in the machine's speed falls on both.
+    ratios = []
+    for seed in range(1, 7):
+        began = time.process_time() - time.thread_time()  # The sampler has threads of its own.
+        idata = sampling.sample(tuned_model(fit), target_accept=0.95, seed=seed, warn=False)
+        seconds = time.process_time() - time.thread_time() - began
+        result = sampling.convergence(idata)
         # Warm-up is a third of the run, and is needed whatever the ESS.
         needed = seconds * (1 + 2 * 400 / result.ess) / 3
-        print(f"{label} NUTS: {compiling:.1f} s to compile, {seconds:.1f} s to sample. {result}")
-        print(f"  to ESS 400: {needed:.1f} s, or {needed / alone:.0f} times Laplace;", end=" ")
-        print(f"with compiling, {(needed + compiling) / alone:.0f} times")
+        _, alone = timed(regional.fit, fit.panel, FULL, repeats=9)
+        ratios += [needed / alone] * result.converged
+        print(f"Tuned NUTS: {seconds:.1f} s to sample. {result}")
+        print(f"  to ESS 400: {needed:.2f} s, or {needed / alone:.1f} times {alone:.3f} s")
+    print(f"Median of the {len(ratios)} converged runs: {np.median(ratios):.1f} times Laplace")
 
 
 def simulated(rows, cols):

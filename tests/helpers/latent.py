@@ -1,13 +1,15 @@
 """Compare the Laplace engine's joint density with that of a PyMC model."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from ofe_teach.laplace._engine.latent import Approximation, approximate
+from ofe_teach.laplace._engine.latent import approximate
 
 
 def density_gaps(posterior, pymc_model, points=4):
     """The engine's log joint density less PyMC's, at random points. It should be constant."""
-    engine, rng = posterior._mixture.model, np.random.default_rng(1)
+    engine, rng = posterior._mixture.model.unfolded(), np.random.default_rng(1)
     names = [value.name for value in pymc_model.deterministics]
     outputs = [pymc_model.logp(), *pymc_model.replace_rvs_by_values(pymc_model.deterministics)]
     # Python's own mode, because compiling would take far longer than these few evaluations.
@@ -24,10 +26,10 @@ def density_gaps(posterior, pymc_model, points=4):
         reported = engine.reported_offset + engine.reported.matrix @ x
         for name, (place, _) in engine.places.items():
             np.testing.assert_allclose(reported[place], values[name], atol=1e-8, err_msg=name)
-        np.testing.assert_allclose(engine.sums @ x, 0, atol=1e-8)
+        np.testing.assert_allclose(engine.border[: len(engine.anchor_owner)] @ x, 0, atol=1e-8)
 
-        at = approximate(engine, np.array([point[f"SD of {n}_log__"] for n in engine.scales.index]))
-        joint = Approximation(engine, at.sds, x, at.gaussian).log_density + at.gaussian.log_det / 2
+        at = approximate(engine, np.array([point[f"SD of {n}_log__"] for n in engine.names]))
+        joint = replace(at, mode=x).log_density + at.gaussian.log_det / 2
         # PyMC's density is of the standardised effects.
         gaps.append(joint + engine.ranks[1:] @ np.log(at.sds[1:]) - theirs)
     return np.array(gaps)

@@ -53,8 +53,7 @@ def test_means_and_sds_agree(likelihood):
     table = study.simulate(likelihood, seed=1)
     idata = study.nuts(table, likelihood, draws=5000)
     assert sampling.convergence(idata).converged
-    # The composite design's own error reaches 0.1 here, and NUTS's Monte Carlo error adds to it.
-    for integration, limit in {"grid": 0.1, "ccd": 0.15}.items():
+    for integration in "grid", "ccd":
         fit = study.approximate(table, likelihood, integration)
         errors = study.errors(fit, idata)
-        assert fit.converged and max(errors["mean"], errors["sd"]) < limit, (integration, errors)
+        assert fit.converged and max(errors["mean"], errors["sd"]) < 0.1, (integration, errors)

@@ -131,6 +131,24 @@ def test_the_gradient_equals_finite_differences(likelihood):
     np.testing.assert_allclose(latent.approximate(model, at).gradient(), slopes, atol=1e-3)
 
 
+def test_a_twin_of_the_noise_is_folded_away_exactly():
+    y, effects, *_ = problem(1)
+    level = np.where(np.isnan(y), -1 - np.arange(60) // 9, np.arange(60))  # Gaps may share one.
+    folded = assembly.assemble(y, {"row": laplace.independent(level, scale=0.7)} | effects)
+    whole = folded.unfolded()
+    assert len(whole.pattern.place) - len(folded.pattern.place) == len(set(level))
+    for log_sds in np.random.default_rng(1).normal(size=(3, 7)):
+        ours, theirs = (latent.approximate(model, log_sds) for model in (folded, whole))
+        assert ours.log_density + folded.log_constant == pytest.approx(
+            theirs.log_density + whole.log_constant
+        )
+        np.testing.assert_allclose(ours.gradient(), theirs.gradient(), atol=1e-8)
+        np.testing.assert_allclose(ours.report(), theirs.report(), atol=1e-8)
+    # A level that a gap shares with an observed row carries news to it, which noise would not.
+    level[np.isnan(y)] = np.flatnonzero(~np.isnan(y))[0]
+    assert not assembly.assemble(y, {"row": laplace.independent(level)}).twin
+
+
 def test_draws_have_the_joint_covariance_and_keep_the_constraints():
     sds = (1.0, 0.5, 2.0, 0.7, 0.3)
     y, effects, flat, dense = problem(2, sds)
@@ -157,12 +175,14 @@ def test_the_sparse_factor_equals_the_dense_one(seed, size):
     weights, right = rng.uniform(0.1, 2, 3 * size), rng.normal(size=(size, 2))
     pattern = cholesky.analyse(rows)
     products, dense = pattern.products(rows), rows.toarray()
-    factor, matrix = pattern.factorise(weights @ products), dense.T * weights @ dense
+    factor, log_det = pattern.factorise(weights @ products)
+    matrix = dense.T * weights @ dense
     inverse = np.linalg.inv(matrix)
-    assert pattern.log_det(factor) == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-9)
+    assert log_det == pytest.approx(np.linalg.slogdet(matrix)[1], abs=1e-9)
     np.testing.assert_allclose(pattern.solve(factor, right), inverse @ right, atol=1e-9)
-    variances = products @ pattern.inverse(factor)
-    np.testing.assert_allclose(variances, np.diag(dense @ inverse @ dense.T), atol=1e-9)
+    variances = products @ pattern.inverse(factor, right, right / 2)
+    corrected = inverse - right @ right.T / 2
+    np.testing.assert_allclose(variances, np.diag(dense @ corrected @ dense.T), atol=1e-9)
 
 
 def test_ten_times_the_regions_is_under_thirty_times_the_arithmetic():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize, sparse
+from scipy import linalg, optimize, sparse
 
 from ofe_teach import laplace
 from ofe_teach.laplace._engine import mixture
@@ -64,6 +64,16 @@ def test_the_published_precision_is_scaled():
     assert np.log(np.linalg.pinv(precision).diagonal()).mean() == pytest.approx(0, abs=1e-9)
 
 
+@pytest.mark.parametrize("order", [1, 2])
+def test_a_large_map_is_scaled_as_a_small_one_is(monkeypatch, order):
+    pieces = linalg.block_diag(CHAIN, [[0]], CHAIN[:3, :3])
+    dense = laplace.besag([0], pieces, order=order)._priors["besag"]
+    monkeypatch.setattr("ofe_teach.laplace._effects._MAX_DENSE", 0)
+    ours = laplace.besag([0], pieces, order=order)._priors["besag"]
+    np.testing.assert_allclose(ours.precision.toarray(), dense.precision.toarray())
+    assert ours.log_det == pytest.approx(dense.log_det)
+
+
 def test_the_rule_follows_the_number_of_sds_and_a_warm_start_finds_the_same_mode():
     two = laplace.fit(Y, {"year": laplace.rw1(YEAR)})
     four = laplace.fit(Y, effects() | {"region": laplace.bym(REGION, CHAIN)})
@@ -82,18 +92,23 @@ def test_a_huge_grid_gives_way_or_is_refused(monkeypatch):
         quick(integration="grid")
 
 
-def test_an_effect_that_repeats_the_noise_still_predicts():
+# With weights, an effect for each row is not known for the noise's twin, and its ridge remains.
+@pytest.mark.parametrize("weight", [1, 2])
+def test_an_effect_that_repeats_the_noise_still_predicts(weight):
     y = np.where(YEAR == 5, np.nan, Y)
-    both = quick(y, effects() | {"cell": laplace.independent(range(48))})
-    assert both.converged and "rough" in repr(both) and "rough" not in repr(quick(y))
+    both = quick(y, effects() | {"cell": laplace.independent(range(48), weights=[weight] * 48)})
+    assert both.converged and "rough" not in repr(quick(y))
     np.testing.assert_allclose(both.predict()[YEAR == 5], quick(y).predict()[YEAR == 5], rtol=0.05)
 
 
-def test_a_thin_ridge_does_not_spoil_the_other_effects():
+@pytest.mark.parametrize("weight", [1, 2])
+def test_a_thin_ridge_does_not_spoil_the_other_effects(weight):
     region, year = np.divmod(np.arange(800), 100)
     y = np.random.default_rng(1).normal(np.sin(region) + np.sin(year / 9), 1)
     terms = {"region": laplace.besag(region, CHAIN), "decade": laplace.rw1(year // 10)}
-    plain, both = quick(y, terms), quick(y, terms | {"cell": laplace.independent(range(800))})
+    cell = laplace.independent(range(800), weights=[weight] * 800)
+    plain, both = quick(y, terms), quick(y, terms | {"cell": cell})
+    assert ("rough" in repr(both)) == (weight == 2)
     ours, theirs = (fit.hyperparameters().loc[list(terms)] for fit in (both, plain))
     np.testing.assert_allclose(ours, theirs, rtol=0.05)
 

@@ -18,13 +18,12 @@ def test_the_full_model_agrees_with_nuts(panel):
     fit = regional.fit(panel, regional.Model("interaction", linear=["rain", "heat"]))
     idata = sampling.sample(tuned_model(fit), draws=4000, target_accept=0.95, warn=False)
     assert sampling.convergence(idata).converged
-    # How the residual splits into interaction and noise is beyond a Gaussian approximation.
-    table = agreement(fit, idata).drop("interaction")
-    # The ridge between those two SDs costs accuracy on so small a panel. Nebraska's gap is 0.09.
-    assert table["gap"].max() < 0.2
-    assert table["least ratio"].min() > 0.85 and table["most ratio"].max() < 1.15
+    table = agreement(fit, idata)
+    assert table["gap"].max() < 0.1
+    assert table["least ratio"].min() > 0.9 and table["most ratio"].max() < 1.1
     total, ours = idata["posterior"]["total"], fit.summary().loc["SD of noise and interaction"]
-    assert ours["mean"] == pytest.approx(float(total.mean()), abs=float(total.std()))
+    assert ours["mean"] == pytest.approx(float(total.mean()), abs=0.5 * float(total.std()))
+    assert ours["sd"] == pytest.approx(float(total.std()), rel=0.25)
 
     # The additive model has no ridge, and differs only in the prior for that total.
     plain = regional.fit(panel, regional.Model("additive", linear=["rain", "heat"])).summary()

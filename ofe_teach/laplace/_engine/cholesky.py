@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from ofe_teach._compile import exact
+from ofe_teach._compile import fast
 
 Array = NDArray[np.float64]
+Places = NDArray[np.integer]
 _ONE = np.uint32(1)  # Numba is faster with indices that cannot be negative.
 _MAX_ENTRIES = 5_000_000
 
@@ -26,12 +27,16 @@ class Pattern:
     place: np.ndarray  # of each variable in the order of elimination
     starts: np.ndarray
     rows: np.ndarray
+    variables: np.ndarray  # `rows`, as the variables were numbered before they were ordered
     columns: np.ndarray
     by_row: np.ndarray  # the entries, listed row after row
 
     def products(self, matrix: sparse.csr_array) -> sparse.csr_array:
         """For each row b of the matrix, the lower triangle of bbᵀ as a vector of values."""
-        first, second = _pairs(matrix.indptr)
+        # Every entry is paired with itself, and with each later one of its row.
+        partners = np.repeat(matrix.indptr[1:], np.diff(matrix.indptr)) - np.arange(matrix.nnz)
+        first = np.repeat(np.arange(matrix.nnz), partners)
+        second = first + np.arange(len(first)) - (np.cumsum(partners) - partners)[first]
         one, other = self.place[matrix.indices[first]], self.place[matrix.indices[second]]
         size = len(self.place)
         wanted = np.minimum(one, other) * size + np.maximum(one, other)
@@ -41,48 +46,42 @@ class Pattern:
             shape=(matrix.shape[0], len(self.rows)),
         )
 
-    def factorise(self, values: Array) -> Array:
-        factor = _factorise(self.starts, self.rows, self.columns, self.by_row, values)
-        if not np.isfinite(factor).all():
+    def factorise(self, values: Array) -> tuple[Array, float]:
+        """The factor, and the logarithm of the matrix's determinant."""
+        factor, log_det = _factorise(self.starts, self.rows, self.columns, self.by_row, values)
+        if not np.isfinite(log_det):
             raise np.linalg.LinAlgError("the precision matrix is not positive definite")
-        return factor
+        return factor, log_det
 
     def solve(self, factor: Array, right: Array) -> Array:
         """The inverse times a vector, or times each column of a matrix."""
-        work = np.empty(right.T.shape)
-        work[..., self.place] = right.T
-        _solve(self.starts, self.rows, factor, np.atleast_2d(work))
-        return work[..., self.place].T
+        work = np.array(right.T, dtype=float, order="C")
+        _solve(self.starts, self.variables, factor, np.atleast_2d(work))
+        return work.T
 
-    def inverse(self, factor: Array) -> Array:
-        """Entries of the inverse, doubled off the diagonal: ``products @`` this gives variances."""
-        return _invert(self.starts, self.rows, factor) * np.where(self.rows == self.columns, 1, 2)
-
-    def log_det(self, factor: Array) -> float:
-        return 2 * float(np.log(factor[self.starts[:-1]]).sum())
+    def inverse(self, factor: Array, left: Array, right: Array) -> Array:
+        """Entries of the inverse less left @ rightᵀ, such that ``products @`` gives variances."""
+        return _invert(self.starts, self.rows, self.variables, factor, left, right)
 
 
 def analyse(matrix: sparse.csr_array) -> Pattern:
     """The pattern that serves BᵀWB, for B any rows of this matrix."""
     _check_size(_pair_starts(matrix.indptr)[-1] // 2)
-    size = matrix.shape[1]
     ones = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
-    links = (ones.T @ ones + sparse.eye_array(size)).tocsr()
-    return _analyse(
-        *(np.int64(part).tobytes() for part in (links.indptr, links.indices, links.data))
-    )
+    links = (ones.T @ ones + sparse.eye_array(matrix.shape[1])).tocsr()
+    parts = links.indptr, links.indices, links.data
+    return _analyse(*(np.int64(part).tobytes() for part in parts))
 
 
 @lru_cache(maxsize=2)  # A model is often refitted with other weights, or with some rows hidden.
 def _analyse(*parts: bytes) -> Pattern:
     indptr, columns, counts = (np.frombuffer(part, np.int64).copy() for part in parts)
     links = sparse.csr_array((counts.astype(float), columns, indptr))
-    size = links.shape[0]
     order = _elimination_order(links)
     lower = sparse.tril(links[order][:, order], format="csc")
 
     # Eliminating a variable links all its neighbours. The first of them inherits the others.
-    below: list[set[int]] = [set() for _ in range(size)]
+    below: list[set[int]] = [set() for _ in order]
     entries: list[int] = []
     starts = [0]
     for j, (begin, end) in enumerate(zip(lower.indptr[:-1], lower.indptr[1:], strict=True)):
@@ -93,8 +92,8 @@ def _analyse(*parts: bytes) -> Pattern:
         entries += column
         starts.append(len(entries))
         _check_size(len(entries))
-    rows, columns = np.array(entries), np.repeat(np.arange(size), np.diff(starts))
-    indices = starts, rows, columns, np.argsort(rows, kind="stable")
+    rows, columns = np.array(entries), np.repeat(np.arange(len(order)), np.diff(starts))
+    indices = starts, rows, order[rows], columns, np.argsort(rows, kind="stable")
     return Pattern(np.argsort(order), *(np.asarray(each, dtype=np.uint32) for each in indices))
 
 
@@ -125,20 +124,12 @@ def _pair_starts(indptr: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(counts * (counts + 1) // 2)])
 
 
-def _pairs(indptr: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Every entry of a CSR matrix, paired with itself and with each later one of its row."""
-    entry = np.arange(indptr[-1])
-    partners = np.repeat(indptr[1:], np.diff(indptr)) - entry
-    first = np.repeat(entry, partners)
-    return first, first + np.arange(len(first)) - (np.cumsum(partners) - partners)[first]
-
-
-@exact
+@fast
 def _factorise(
-    starts: np.ndarray, rows: np.ndarray, columns: np.ndarray, by_row: np.ndarray, values: Array
-) -> Array:
+    starts: Places, rows: Places, columns: Places, by_row: Places, values: Array
+) -> tuple[Array, float]:
     factor, work = np.empty_like(values), np.zeros(len(starts) - 1)
-    visited = 0
+    visited, log_det = 0, 0.0
     for j in range(len(work)):
         for p in range(starts[j], starts[j + 1]):
             work[rows[p]] = values[p]
@@ -149,28 +140,32 @@ def _factorise(
                 work[rows[p]] -= multiple * factor[p]
             visited += 1
         visited += 1
-        pivot = np.sqrt(work[j])
+        log_det += np.log(work[j])
+        scale = 1 / np.sqrt(work[j])
         for p in range(starts[j], starts[j + 1]):
-            factor[p] = work[rows[p]] / pivot
-    return factor
+            factor[p] = work[rows[p]] * scale
+    return factor, log_det
 
 
-@exact
-def _solve(starts: np.ndarray, rows: np.ndarray, factor: Array, vectors: Array) -> None:
+@fast
+def _solve(starts: Places, variables: Places, factor: Array, vectors: Array) -> None:
     for x in vectors:
         for j in range(len(x)):
-            x[j] = known = x[j] / factor[starts[j]]
-            for p in range(starts[j] + 1, starts[j + 1]):
-                x[rows[p]] -= factor[p] * known
+            x[variables[starts[j]]] = known = x[variables[starts[j]]] / factor[starts[j]]
+            if known:  # A constraint or an anchor is mostly zeros.
+                for p in range(starts[j] + _ONE, starts[j + 1]):
+                    x[variables[p]] -= factor[p] * known
         for j in range(len(x) - 1, -1, -1):
-            rest = x[j]
-            for p in range(starts[j] + 1, starts[j + 1]):
-                rest -= factor[p] * x[rows[p]]
-            x[j] = rest / factor[starts[j]]
+            rest = x[variables[starts[j]]]
+            for p in range(starts[j] + _ONE, starts[j + 1]):
+                rest -= factor[p] * x[variables[p]]
+            x[variables[starts[j]]] = rest / factor[starts[j]]
 
 
-@exact
-def _invert(starts: np.ndarray, rows: np.ndarray, factor: Array) -> Array:
+@fast
+def _invert(
+    starts: Places, rows: Places, variables: Places, factor: Array, left: Array, right: Array
+) -> Array:
     """Solve ΣL = L⁻ᵀ from the last column back. Only entries in the pattern are ever needed."""
     inverse = np.empty_like(factor)
     slope, total = np.zeros(len(starts) - 1), np.zeros(len(starts) - 1)
@@ -189,4 +184,11 @@ def _invert(starts: np.ndarray, rows: np.ndarray, factor: Array) -> Array:
             inverse[p] = -total[rows[p]]
             inverse[diagonal] += slope[rows[p]] * total[rows[p]]
             slope[rows[p]] = 0.0
+    for j in range(len(slope)):
+        for c in range(left.shape[1]):
+            multiple = right[variables[starts[j]], c]
+            for p in range(starts[j], starts[j + 1]):
+                inverse[p] -= left[variables[p], c] * multiple
+        for p in range(starts[j] + _ONE, starts[j + 1]):
+            inverse[p] *= 2  # It stands for its mirror too.
     return inverse

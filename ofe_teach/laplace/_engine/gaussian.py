@@ -8,63 +8,47 @@ constraints: with P the anchored precision, U the constraints and anchors as col
     covariance = P⁻¹ − V S⁻¹ Vᵀ,    S = UᵀV − diag(0 for a constraint, 1/precision for an anchor).
 """
 
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import lapack
 
 from ofe_teach.laplace._engine.cholesky import Array, Pattern
 
 
-@dataclass(frozen=True)
 class Rows:
-    """Linear functions of x, with what ``Gaussian.variances`` needs for them."""
+    """Linear functions of x, with what ``Gaussian`` needs for them."""
 
-    matrix: sparse.csr_array
-    products: sparse.csr_array  # pattern.products(matrix)
-
-    @cached_property
-    def transposed(self) -> sparse.csc_array:
-        return self.matrix.T
-
-    @cached_property
-    def to_precision(self) -> sparse.csc_array:
-        """Times a weight for each row, this gives the values of matrixᵀ W matrix."""
-        return self.products.T
+    def __init__(self, matrix: sparse.csr_array, products: sparse.csr_array) -> None:
+        self.matrix = matrix
+        self.transposed = matrix.T
+        self.products = products  # pattern.products(matrix)
+        self.to_precision = products.T  # times each row's weight: the values of matrixᵀWmatrix
 
 
-@dataclass(frozen=True)
 class Gaussian:
-    pattern: Pattern
-    factor: Array
-    reach: Array  # V
-    gain: Array  # V S⁻¹
-    log_det: float  # of the precision among vectors that meet the constraints, up to a constant
+    """From a precision's values. ``border`` is Uᵀ, and ``strengths`` are those of its anchors."""
+
+    def __init__(self, pattern: Pattern, values: Array, border: Array, strengths: Array) -> None:
+        first = len(border) - len(strengths)
+        values[pattern.starts[pattern.place[border[first:].argmax(axis=1)]]] += strengths
+        self.pattern = pattern
+        self.factor, log_det = pattern.factorise(values)
+        self.reach = pattern.solve(self.factor, border.T)  # V
+        small = border @ self.reach
+        small.flat[first * (len(small) + 1) :: len(small) + 1] -= 1 / strengths
+        # LAPACK is called directly, since NumPy's checks take longer than so small a solve.
+        lu, _, gain, _ = lapack.dgesv(small, self.reach.T) if len(small) else (small, 0, border, 0)
+        self.gain = gain.T  # V S⁻¹
+        # Of the precision among vectors that meet the constraints, up to a constant.
+        self.log_det = float(log_det + np.log(abs(lu.diagonal())).sum() + np.log(strengths).sum())
 
     def solve(self, right: Array) -> Array:
         """The covariance times a vector or matrix."""
         return self.pattern.solve(self.factor, right) - self.gain @ (self.reach.T @ right)
 
-    def variances(self, rows: Rows) -> Array:
-        """The variance of each entry of ``rows.matrix @ x``."""
-        correction = np.einsum("ij,ij->i", rows.matrix @ self.gain, rows.matrix @ self.reach)
-        return rows.products @ self._inverse - correction
-
     @cached_property
-    def _inverse(self) -> Array:
-        return self.pattern.inverse(self.factor)
-
-
-def constrain(
-    pattern: Pattern, values: Array, constraints: Array, anchors: np.ndarray, strengths: Array
-) -> Gaussian:
-    """From the values of a precision that has ``strengths`` added at the positions ``anchors``."""
-    factor = pattern.factorise(values)
-    ties = np.zeros((len(anchors), len(pattern.place)))
-    ties[np.arange(len(anchors)), anchors] = 1
-    border = np.vstack([constraints, ties])
-    reach = np.ascontiguousarray(pattern.solve(factor, border.T))
-    small = border @ reach - np.diag(np.concatenate([np.zeros(len(constraints)), 1 / strengths]))
-    log_det = pattern.log_det(factor) + np.linalg.slogdet(small)[1] + np.log(strengths).sum()
-    return Gaussian(pattern, factor, reach, reach @ np.linalg.inv(small), float(log_det))
+    def covariances(self) -> Array:
+        """``rows.products @`` this gives the variance of each entry of ``rows.matrix @ x``."""
+        return self.pattern.inverse(self.factor, self.gain, self.reach)

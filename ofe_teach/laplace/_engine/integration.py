@@ -6,7 +6,6 @@ normal: log SDs = mode + axes @ z (Popoff 2014, equation 3.8).
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -14,12 +13,13 @@ from scipy.stats import qmc
 
 from ofe_teach.laplace._engine.cholesky import Array
 
+Evaluate = Callable[[Array], tuple[float, Array]]  # gives the log density and its gradient
 Drop = Callable[[Array], float]  # from a point to how far its log density lies below the mode's
 _GRID_DROP = 6.0  # The thesis's 2.5 leaves out 8% of a normal posterior in two dimensions.
 _CCD_RADIUS = 1.2  # times √dimensions; above 1, so that the centre has a positive weight
-_CCD_MOVES = 3
-_RIDGE, _THIN_RIDGE = 6.0, 30.0
-_SAMPLE = 4096
+_PROBE = 2.4  # SDs from the mode, where a normal has dropped by 2.9
+_RIDGE, _THIN_RIDGE = 9.0, 45.0
+_SAMPLE = 2048
 
 
 class Failure(Exception):
@@ -37,28 +37,29 @@ class Design:
     rough: bool = False
 
 
-def climb(evaluate: Callable[[Array], tuple[float, Array]], start: Array) -> None:
-    """Run BFGS. ``evaluate`` gives the log density and its gradient, and keeps the best point."""
+def climb(evaluate: Evaluate, start: Array, ranks: Array) -> None:
+    """Run BFGS, with short steps for an SD that governs many values. ``evaluate`` keeps the top."""
 
     def downhill(position: Array) -> tuple[float, Array]:
         try:
-            value, gradient = evaluate(position)
+            value, gradient = evaluate(position.copy())
         except np.linalg.LinAlgError:  # a wild step, which the line search then shortens
             return np.inf, np.zeros_like(position)
         return -value, -gradient
 
-    optimize.minimize(downhill, start, jac=True, method="BFGS", options={"gtol": 1e-3})
+    options = {"gtol": 1e-3, "hess_inv0": np.diag(4 / (4 + ranks))}
+    optimize.minimize(downhill, start, jac=True, method="BFGS", options=options)
 
 
-def standardise(evaluate: Callable[[Array], tuple[float, Array]], mode: Array) -> Array:
+def standardise(evaluate: Evaluate, mode: Array) -> Array:
     """The axes V Λ^½ of the inverse Hessian, after checking that this really is a mode."""
-    steps = 0.01 * np.eye(len(mode))
-    hessian = np.array([evaluate(mode - h)[1] - evaluate(mode + h)[1] for h in steps]) / 0.02
+    slope = evaluate(mode)[1]
+    hessian = np.array([slope - evaluate(mode + h)[1] for h in 1e-4 * np.eye(len(mode))]) / 1e-4
     curvatures, directions = np.linalg.eigh((hessian + hessian.T) / 2)
     if not curvatures.min() > 0:
         raise Failure("the search for the SDs stopped where the posterior has no peak")
     axes = directions / np.sqrt(curvatures)
-    if not np.linalg.norm(evaluate(mode)[1] @ axes) < 0.05:  # the distance still to go, in z
+    if not np.linalg.norm(slope @ axes) < 0.05:  # the distance still to go, in z
         raise Failure("the search for the SDs stopped short of the peak")
     return axes
 
@@ -86,58 +87,56 @@ def grid(drop: Drop, axes: Array, most: int) -> Design | None:
     steps, weights = np.array(list(kept)), special.softmax(-np.array(list(kept.values())))
 
     # Spread each point over its cell, then shrink to take out the variance that this adds.
-    uniform = _uniform(dimensions + 1)
-    chosen = np.searchsorted(np.cumsum(weights), uniform[:, 0]).clip(max=len(steps) - 1)
+    cube = _uniform(dimensions + 1)
+    chosen = np.searchsorted(np.cumsum(weights), cube[:, 0]).clip(max=len(steps) - 1)
     centre = weights @ steps
     variance = weights @ (steps - centre) ** 2
-    spread = steps[chosen] + uniform[:, 1:] - 0.5 - centre
+    spread = steps[chosen] + cube[:, 1:] - 0.5 - centre
     sample = centre + spread * np.sqrt(variance / (variance + 1 / 12))
     return Design("grid", steps @ cell.T, np.zeros(len(steps)), sample @ cell.T)
 
 
-def central_composite(drop: Drop, axes: Array) -> Design:
-    """A centre and one shell of points, moved until it has the posterior's mean and covariance.
+def central_composite(drop: Drop, axes: Array, mode: Array, pairs: np.ndarray) -> Design:
+    """A centre and one shell of points, which serve only a nearly normal posterior.
 
-    One shell serves only a nearly normal posterior. The logarithm of an SD that may be zero has a
-    long left tail, so the design is laid out in cube roots: t = 3 (∛(SD / its mode) − 1).
+    The logarithm of an SD that may be zero has a long left tail, so the design is laid out in cube
+    roots: t = 3 (∛(SD / its mode) − 1). The data may see little but the total of a pair of SDs,
+    which then lie on an arc. So a pair becomes that total, and the probit of an angle along it.
     """
-    z, shares = _shell(len(axes))
-    # A normal drops by 2 at two SDs. Far more on both sides means that the axis has left a ridge.
-    falls = np.array([min(drop(2 * axis), drop(-2 * axis)) for axis in axes.T])
-    narrowed = axes * np.sqrt(2 / falls.clip(min=2))
-    # No shell can follow a thin, curved ridge. Points that fell off it would lose their weight and
-    # spoil the other directions, so the design is held near the mode along it.
+    first, second = pairs.T
+    angle = np.arctan(np.exp(mode[second] - mode[first]))
+
+    def to_logs(t: Array) -> tuple[Array, Array]:
+        """Rows of log SDs less the mode, and the logarithm of the Jacobian of that change."""
+        logs = 3 * np.log1p(t.clip(min=-2.9) / 3)
+        stretch = -logs / 3
+        probit = special.ndtri(angle * 2 / np.pi) + t[:, second]
+        turned = special.ndtr(probit.clip(-7, 7)) * np.pi / 2
+        stretch[:, second] = -(probit**2) / 2 - np.log(np.sin(2 * turned))
+        logs[:, second] = logs[:, first] + np.log(np.sin(turned) / np.sin(angle))
+        logs[:, first] += np.log(np.cos(turned) / np.cos(angle))
+        return logs, stretch.sum(axis=1)
+
+    # The symmetric root keeps each axis near one coordinate, whose skew it can then follow.
+    turns, widths, _ = np.linalg.svd(np.linalg.solve(to_logs(1e-6 * np.eye(len(mode)))[0].T, axes))
+    root = turns * (1e-6 * widths) @ turns.T
+    # A parabola through three points of each axis gives it a new centre and a new width.
+    probes, stretch = to_logs(np.vstack([_PROBE * root, -_PROBE * root, 0 * mode]))
+    falls = [drop(point) for point in probes[:-1]] - stretch[:-1] + stretch[-1]
+    up, down = falls.reshape(2, -1).clip(min=_PROBE**2 / 8)
+    curvatures = (up + down) / _PROBE**2
+    centre = _PROBE * (down - up) / (down + up) / 2 @ root
+    # No shell can follow any other thin, curved ridge. Points that fell off it would lose their
+    # weight and spoil the other directions, so the design is held near the mode along it.
+    falls = np.minimum(up, down)
     thin = falls > _THIN_RIDGE
-    narrowed[:, thin] /= 3
-    along_ridges = np.linalg.inv(narrowed)[thin]
-    centre, covariance = np.zeros(len(axes)), narrowed @ narrowed.T
-
-    def to_logs(t: Array) -> Array:
-        return 3 * np.log1p(t.clip(min=-2.9) / 3)
-
-    def lay_out() -> tuple[Array, Array]:
-        t = centre + z @ _root(covariance)
-        # The shares suit a standard normal, so divide by its density. Then change variables.
-        log_areas = np.log(shares) + (z**2).sum(axis=1) / 2 - to_logs(t).sum(axis=1) / 3
-        log_areas -= ((t @ along_ridges.T) ** 2).sum(axis=1) / 2
-        possible = (t > -2.9).all(axis=1)  # An SD is positive.
-        return t[possible], log_areas[possible]
-
-    for _ in range(_CCD_MOVES):
-        t, log_areas = lay_out()
-        weights = special.softmax(log_areas - [drop(point) for point in to_logs(t)])
-        centre = weights @ t
-        # A little of the old is kept, in case a few points have taken all the weight.
-        covariance = 0.9 * (t - centre).T * weights @ (t - centre) + 0.1 * covariance
-    t, log_areas = lay_out()
-    sample = centre + special.ndtri(_uniform(len(axes))) @ _root(covariance)
-    return Design("ccd", to_logs(t), log_areas, to_logs(sample), rough=bool(falls.max() > _RIDGE))
-
-
-def _root(covariance: Array) -> Array:
-    """The symmetric square root, which turns the design as little as possible."""
-    variances, directions = np.linalg.eigh(covariance)
-    return directions * np.sqrt(variances) @ directions.T
+    root *= (np.where(thin, 1 / 3, 1) / np.sqrt(curvatures))[:, None]
+    z, shares = _shell(len(mode))
+    points, stretch = to_logs(centre + z @ root)
+    # The shares suit a standard normal, so divide by its density.
+    log_areas = np.log(shares) + (z[:, ~thin] ** 2).sum(axis=1) / 2 + stretch
+    sample = to_logs(centre + special.ndtri(_uniform(len(mode))) @ root)[0]
+    return Design("ccd", points, log_areas, sample, rough=bool(falls.max() > _RIDGE))
 
 
 def _shell(dimensions: int) -> tuple[Array, Array]:
@@ -150,11 +149,8 @@ def _shell(dimensions: int) -> tuple[Array, Array]:
 
 def _corners(dimensions: int) -> Array:
     """A fractional factorial of ±1 in which any four columns take all their signs equally often."""
-    # Columns of a Hadamard matrix multiply as their numbers combine by exclusive or.
-    chosen: list[int] = []
-    while len(chosen) < dimensions:
-        taken = {a ^ b ^ c for a, b, c in combinations([0, 0, *chosen], 3)}
-        chosen.append(min(set(range(1, len(taken) + 2)) - taken))
+    # Columns of a Hadamard matrix, of which no four or fewer cancel under exclusive or.
+    chosen = [1, 2, 4, 8, 15, 16, 32, 51, 64, 85, 106, 128, 150, 171, 219][:dimensions]
     return linalg.hadamard(2 ** max(chosen).bit_length())[:, chosen].astype(float)
 
 

@@ -9,13 +9,10 @@ from ofe_teach.laplace._engine.cholesky import Array
 class Normal:
     """y ~ Normal(η, noise). The log likelihood is a parabola, so Newton's first step is exact."""
 
-    def first_guess(self, y: Array) -> Array:
-        return y
-
     def log_density(self, y: Array, eta: Array, noise: float, variance: Array | float = 0) -> float:
         """With a ``variance``, it is averaged over a normal η whose mean is ``eta``."""
-        squares = ((y - eta) / noise) ** 2 + variance / noise**2
-        return float(-0.5 * (squares + np.log(2 * np.pi * noise**2)).sum())
+        squares = ((y - eta) ** 2 + variance).sum()
+        return float(squares / noise**2 + len(y) * np.log(2 * np.pi * noise**2)) / -2
 
     def derivatives(self, y: Array, eta: Array, noise: float) -> tuple[Array, Array, Array]:
         """Of each row's log likelihood in η: the first, minus the second, and the third."""
@@ -34,9 +31,6 @@ class Normal:
 
 class Poisson:
     """y ~ Poisson(exp η). There is no noise SD, and that argument is ignored."""
-
-    def first_guess(self, y: Array) -> Array:
-        return np.log(y + 0.5)
 
     def log_density(self, y: Array, eta: Array, noise: float, variance: Array | float = 0) -> float:
         return float((y * eta - np.exp(eta + variance / 2) - special.gammaln(y + 1)).sum())

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 
 import numpy as np
@@ -27,14 +27,11 @@ class Mixture:
     model: Model
     log_mode: Array
     design: integration.Design
+    log_sds: Array  # of each point
     heights: Array  # log density of each point, less the mode's
     means: Array  # points × reported values
     variances: Array
     log_evidence: float
-
-    @cached_property
-    def log_sds(self) -> Array:
-        return self.log_mode + self.design.points
 
     @cached_property
     def weights(self) -> Array:
@@ -79,7 +76,7 @@ class Mixture:
 
     def density(self, place: int, method: str) -> tuple[Array, Array]:
         """Values of one reported quantity, and its posterior density at each."""
-        model = self.model
+        model = self.model.unfolded() if self.model.twin else self.model
         row = model.reported.matrix[[place]].toarray()[0]
         mean, sd = self.moments(self.means[:, place], self.variances[:, place])
         values = mean + sd * np.linspace(-8, 8, 801)
@@ -90,7 +87,7 @@ class Mixture:
         return values, density
 
     def draws(self, size: int, rng: np.random.Generator) -> dict[str, Array]:
-        model = self.model
+        model = self.model.unfolded() if self.model.twin else self.model
         rows = model.places["predictor"][0]
         values, response = np.empty((size, self.means.shape[1])), np.empty((size, rows.stop))
         points = rng.choice(len(self.weights), size, p=self.weights)
@@ -111,12 +108,9 @@ class Mixture:
     def deviances(self) -> tuple[float, float]:
         model, noise, weights = self.model, self.noise(), self.weights
         means, variances = self.means[:, model.observed], self.variances[:, model.observed]
-        each = [
-            model.likelihood.log_density(model.y, *point)
-            for point in zip(means, noise, variances, strict=True)
-        ]
-        at_mean = model.likelihood.log_density(model.y, weights @ means, float(weights @ noise))
-        return -2 * float(weights @ each), -2 * at_mean
+        height = partial(model.likelihood.log_density, model.y)
+        mean = float(weights @ list(map(height, means, noise, variances)))
+        return -2 * mean, -2 * height(weights @ means, float(weights @ noise))
 
 
 def explore(model: Model, first: Array, rule: str) -> Mixture:
@@ -151,37 +145,34 @@ def explore(model: Model, first: Array, rule: str) -> Mixture:
         return fall
 
     def integrate(design: integration.Design, problem: str | None = None) -> Mixture:
-        heights = np.empty(len(design.points))
+        mode, points = best.log_sds, best.log_sds + design.points
+        heights = np.empty(len(points))
         means, variances = np.empty((2, len(heights), len(model.reported_offset)))
         for k, step in enumerate(design.points):
-            at = visit(best.log_sds + step) if step.any() else best
+            at = visit(points[k]) if step.any() else best
             heights[k] = at.log_density - best.log_density
-            means[k] = model.reported_offset + model.reported.matrix @ (at.mode + at.shift)
-            variances[k] = at.gaussian.variances(model.reported).clip(min=1e-300)
+            means[k], variances[k] = at.report()
         progress.show(f"Tried {next(tried) - 1:,} values of the SDs.", last=True)
         # The volume under the posterior of the SDs is the height of its peak times its width.
         log_width = np.nan if problem else np.linalg.slogdet(np.sqrt(2 * np.pi) * axes)[1]
         evidence = float(model.log_constant + best.log_density + log_width)
-        return Mixture(problem, model, best.log_sds, design, heights, means, variances, evidence)
+        return Mixture(problem, model, mode, design, points, heights, means, variances, evidence)
 
     try:
         axes = np.empty((0, 0))
         if len(first):
-            integration.climb(evaluate, first)
+            ranks = model.ranks[np.isnan(model.sds)]  # A twin has none: it shares the noise's.
+            integration.climb(evaluate, first, np.where(ranks, ranks, len(model.y)))
             axes = integration.standardise(evaluate, best.log_sds)
-        most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
-        return integrate(_lay_out(drop, axes, rule, most))
+        if rule == "mode" or not len(first):
+            return integrate(integration.mode_only(axes))
+        if rule == "grid" or (rule == "auto" and len(first) <= 3 and not model.twin):
+            most = min(_MAX_GRID_POINTS, _MAX_STORED // len(model.reported_offset))
+            if design := integration.grid(drop, axes, most):
+                return integrate(design)
+            if rule == "grid":
+                raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
+        return integrate(integration.central_composite(drop, axes, best.log_sds, model.pairs))
     except (integration.Failure, np.linalg.LinAlgError) as error:
         unknown = np.full((len(first), len(first)), np.nan)
         return integrate(integration.mode_only(unknown), str(error))
-
-
-def _lay_out(drop: integration.Drop, axes: Array, rule: str, most: int) -> integration.Design:
-    if rule == "mode" or not len(axes):
-        return integration.mode_only(axes)
-    if rule == "grid" or (rule == "auto" and len(axes) <= 3):
-        if design := integration.grid(drop, axes, most):
-            return design
-        if rule == "grid":
-            raise ValueError(f"The grid would pass {most:,} points. Use integration='ccd'.")
-    return integration.central_composite(drop, axes)
