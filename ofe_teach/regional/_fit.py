@@ -26,7 +26,8 @@ class Fit:
     posterior
         The engine's result, for its ``dic``, ``effective_parameters`` and ``effect(name)``. The
         names are ``"region"`` (in the map's order), ``"region_trend"``, ``"year_walk"``,
-        ``"year_shock"``, ``"interaction"``, ``"linear"`` and, for a column rain, ``"walk(rain)"``.
+        ``"year_shock"``, ``"interaction"``, ``"linear"`` and, for a column rain, ``"walk(rain)"``
+        or ``"independent(rain)"``. A drift is the level ``"year"`` of ``"linear"``.
     """
 
     panel: Panel
@@ -53,7 +54,7 @@ class Fit:
             sds.loc["noise"] = [mean, sd, mean - 1.96 * sd, mean, mean + 1.96 * sd]
             sds = sds.drop("interaction").rename({"noise": "noise and interaction"})
         parts = [sds.rename("SD of {}".format)]
-        if self.model.linear or self.model.structure == "trend":
+        if self.model.linear or self.model.drift or self.model.structure == "trend":
             parts.insert(0, self.posterior.effect("linear").rename("slope of {}".format))
         table = pd.concat(parts).rename_axis("parameter")
         return pd.concat([table.set_axis(COLUMNS, axis=1), table.iloc[:, 2:]], axis=1)

@@ -17,7 +17,7 @@ from ofe_teach.regional.model import Model, _solve
 
 _MAX_FOLDS = 1000
 _QUIET_SECONDS = 5  # Shorter work shows no progress.
-_PREDICTIONS = ("predicted", "overall_mean", "region_mean", "least_squares")
+_PREDICTIONS = ("predicted", "overall_mean", "region_mean", "trend_line", "least_squares")
 
 
 def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1) -> pd.DataFrame:
@@ -31,8 +31,9 @@ def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1)
     pandas.DataFrame
         A row for each hidden yield of each fold: ``fold`` (its years), ``region``, ``year``,
         ``crop_yield``, ``predicted`` and ``converged``. Beside them are plain predictions from the
-        same data: ``overall_mean``, ``region_mean`` and, with weather, ``least_squares``. No fold
-        is dropped; one whose fit fails gives a notice.
+        same data: ``overall_mean``, ``region_mean``, ``trend_line`` (a level for each region, plus
+        one line in time) and, with weather, ``least_squares``. No fold is dropped; one whose fit
+        fails gives a notice.
 
     Examples
     --------
@@ -197,8 +198,17 @@ def _predicted(posterior: laplace.Fit, rows: pd.DataFrame, model: Model) -> dict
     columns = {"predicted": posterior.predictor(quantiles=())["mean"]}
     columns["overall_mean"] = yields.mean()
     columns["region_mean"] = yields.groupby(rows["region"]).transform("mean").fillna(yields.mean())
+    columns["trend_line"] = columns["region_mean"] + _trend(rows)
     if model.weather:
         design = np.c_[np.ones(len(rows)), rows[model.weather]]
         seen = yields.notna()
         columns["least_squares"] = design @ np.linalg.lstsq(design[seen], yields[seen])[0]
     return columns
+
+
+def _trend(rows: pd.DataFrame) -> pd.Series:
+    """What one line in time adds to each region's mean, by least squares."""
+    seen = rows["year"].where(rows["crop_yield"].notna())
+    time = rows["year"] - seen.groupby(rows["region"]).transform("mean").fillna(seen.mean())
+    spread = (time[seen.notna()] ** 2).sum()
+    return time * (time * rows["crop_yield"]).sum() / spread if spread else 0.0 * time

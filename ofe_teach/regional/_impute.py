@@ -37,11 +37,11 @@ def impute(
     """
     one_of(method, "method", _METHODS)
     values = floats(panel.data, column)
-    years = panel.data["year"]
-    if square_root and (values < 0).any():
+    if square_root and (values.to_numpy() < 0).any():
         raise ValueError(f"{column!r} has negative values, which have no square root.")
     if not values.hasnans:
         return values
+    years = panel.data["year"]
     if blank := sorted(set(years) - set(years[values.notna()])):
         raise ValueError(
             f"No region has {column!r} in {some(blank)}, so there is nothing to fill it from. "
@@ -66,7 +66,7 @@ def filled(panel: Panel, model: Model) -> Panel:
     columns = {}
     for name in model.weather:
         columns[name] = impute(panel, name, model.impute, square_root=name in model.square_root)
-        if left := columns[name].isna().sum():
+        if left := np.isnan(columns[name].to_numpy()).sum():
             raise ValueError(
                 f"{left} gaps in {name!r} have no value among their nearest neighbours. "
                 "Use impute='model'."

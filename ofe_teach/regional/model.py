@@ -4,7 +4,8 @@
 
 The BYM effect is a map on which touching regions are alike, plus an independent value for each.
 Time is nothing, a line for each region, or a random walk and an independent shock over the years.
-Weather enters as straight lines, or as random walks over bins. ``Model`` chooses among these.
+Weather enters as straight lines, as random walks over bins, or as independent effects. A drift is
+one line in time. ``Model`` chooses among these.
 
 The intercept and the slopes have flat priors. Every SD has an exponential prior whose mean is the
 SD of the yields; for the regions' trends, that is divided by the SD of the years. Gaps in the
@@ -47,6 +48,11 @@ class Model:
         How gaps in that weather are filled: see ``regional.impute``.
     square_root
         The columns whose gaps are modelled on the square-root scale, such as rain.
+    independent
+        Weather columns with an unrelated effect for each distinct value, as the thesis has for
+        temperature. Round a column first, or nearly every row has its own, which is more noise.
+    drift
+        Add one straight line in time, shared by all regions. The "trend" structure always has it.
 
     Examples
     --------
@@ -59,30 +65,32 @@ class Model:
     walks: Sequence[str] = ()
     impute: str = "model"
     square_root: Sequence[str] = ()
+    independent: Sequence[str] = ()
+    drift: bool = False
 
     def __post_init__(self) -> None:
-        for field in ("linear", "walks", "square_root"):
+        for field in ("linear", "walks", "square_root", "independent"):
             names = getattr(self, field)
             distinct = (names,) if isinstance(names, str) else tuple(dict.fromkeys(names))
             object.__setattr__(self, field, distinct)
         one_of(self.structure, "structure", _STRUCTURES)
         one_of(self.impute, "impute", _METHODS)
         if keys := [name for name in self.weather if name in KEYS]:
-            raise ValueError(f"{keys[0]!r} is not weather. Take it out of linear and walks.")
+            raise ValueError(f"{keys[0]!r} is not weather. Take it out of the model's columns.")
         if unused := [name for name in self.square_root if name not in self.weather]:
             raise ValueError(f"{unused[0]!r} is in square_root, so put it in linear or walks too.")
 
     @property
     def weather(self) -> list[str]:
         """The columns that the model uses."""
-        return list(dict.fromkeys([*self.linear, *self.walks]))
+        return list(dict.fromkeys([*self.linear, *self.walks, *self.independent]))
 
 
 def pymc_model(panel: Panel, model: Model | None = None) -> Any:
     """The model of ``regional.fit`` as a ``pymc.Model``, with its effects under the same names.
 
     NUTS mixes badly in the interaction model, whose noise and interaction it cannot tell apart.
-    Lesson 11 shows how to rewrite that one.
+    ``tests/helpers/regional_nuts.py`` rewrites that one.
     """
     from ofe_teach.regional._impute import filled  # It fills gaps with a Model of this file.
 
@@ -93,29 +101,34 @@ def pymc_model(panel: Panel, model: Model | None = None) -> Any:
 
 def _effects(rows: pd.DataFrame, panel: Panel, model: Model) -> dict[str, Any]:
     """The model's effects on these rows, whose weather has no gaps. The panel gives the map."""
-    seen = rows["year"][rows["crop_yield"].notna()]
-    needed = 1 if model.structure == "spatial" else 2
-    if seen.nunique() < needed:
+    years = rows["year"].to_numpy()
+    seen = years[rows["crop_yield"].notna()]
+    needed = 1 if model.structure == "spatial" and not model.drift else 2
+    if (known := len(np.unique(seen))) < needed:
         raise ValueError(
             f"The {model.structure} model needs yields from at least {needed} "
-            f"year{'s' * (needed > 1)}, and has {seen.nunique()} to learn from. Give it more."
+            f"year{'s' * (needed > 1)}, and has {known} to learn from. Give it more."
         )
     place = panel.polygons.index.get_indexer(rows["region"])
     linear = rows[list(model.linear)]
     terms = {"region": laplace.bym(place, panel.neighbours)}
-    if model.structure == "trend":
-        time = rows["year"] - seen.mean()
+    time = years - seen.mean()
+    if model.drift or model.structure == "trend":
         linear = linear.assign(year=time)
+    if model.structure == "trend":
         terms["region_trend"] = laplace.independent(place, weights=time)
     if model.structure in ("additive", "interaction"):
-        terms["year_walk"] = laplace.rw1(rows["year"])
-        terms["year_shock"] = laplace.independent(rows["year"])
+        terms["year_walk"] = laplace.rw1(years)
+        terms["year_shock"] = laplace.independent(years)
     if model.structure == "interaction":
-        terms["interaction"] = laplace.independent(rows.groupby(["year", place]).ngroup())
+        year = np.unique(years, return_inverse=True)[1]
+        terms["interaction"] = laplace.independent(year * len(panel.polygons) + place)
     if not linear.empty:
         terms["linear"] = laplace.fixed(linear)
     for name in model.walks:
         terms[f"walk({name})"] = laplace.rw1(_bin_middles(rows[name]))
+    for name in model.independent:
+        terms[f"independent({name})"] = laplace.independent(rows[name])
     return terms
 
 

@@ -86,6 +86,17 @@ def test_a_fold_cannot_see_its_yields_and_every_fold_is_kept(panel):
     assert len(other) == len(honest) and other.loc[fold, columns].equals(honest.loc[fold, columns])
 
 
+def test_the_trend_line_is_least_squares_on_region_and_year(panel):
+    data = panel.data
+    design = pd.get_dummies(data["region"], dtype=float).assign(year=data["year"] - 2000)
+    past = (data["year"] < 2005) & data["crop_yield"].notna()
+    line = design @ np.linalg.lstsq(design[past], data["crop_yield"][past])[0]
+    table = regional.forecast(panel, 2006, regional.Model("spatial"), ahead=2)
+    np.testing.assert_allclose(table["trend_line"], line[data["year"] == 2006])
+    first = regional.forecast(panel, 2002, regional.Model("spatial"))  # One year has no slope.
+    np.testing.assert_allclose(first["trend_line"], first["region_mean"])
+
+
 def test_score_counts_each_fold_once():
     rows = {"fold": [1, 1, 1, 2, 2], "crop_yield": [1, 1, 1, 7, np.nan]}
     scores = regional.score(pd.DataFrame(rows).assign(predicted=0, overall_mean=4))

@@ -18,12 +18,17 @@ def walk_covariance(values):
     return scaled_covariance(steps.T @ steps)[np.ix_(where, where)]
 
 
-@pytest.mark.parametrize("structure", ["spatial", "trend", "additive", "interaction"])
+@pytest.mark.parametrize("structure", ["spatial", "trend", "additive", "interaction", "extended"])
 def test_each_structure_is_the_thesis_equation(table, polygons, structure):
     """A fold's predictions against dense kriging, with a year missing from the table."""
     panel = regional.panel(table.query("year != 2003"), polygons)
     panel = panel.assign(**{name: regional.impute(panel, name) for name in WEATHER})
-    model = regional.Model(structure, linear="heat", walks="rain")
+    model = regional.Model(
+        "spatial", linear="heat", walks="rain", independent="degrees", drift=True
+    )
+    if structure != "extended":
+        model = regional.Model(structure, linear="heat", walks="rain")
+    panel = panel.assign(degrees=panel.data["heat"].round())
     data = panel.data
     y = data["crop_yield"].mask(data["year"] == 2005)
     sd = regional.fit(panel.assign(crop_yield=y), model).posterior.mode
@@ -41,6 +46,10 @@ def test_each_structure_is_the_thesis_equation(table, polygons, structure):
         parts["region_trend"], design = same * np.outer(time, time), np.c_[design, time]
     if structure in ("additive", "interaction"):
         parts |= {"year_walk": walk_covariance(year), "year_shock": year[:, None] == year}
+    if structure == "extended":
+        degrees = data["degrees"].to_numpy()
+        parts["independent(degrees)"] = degrees[:, None] == degrees
+        design = np.c_[design, time]
     if structure == "interaction":
         parts["interaction"] = np.eye(100)
     assert set(sd.index) == {"noise", *parts}
