@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ofe_teach import simulate
-from ofe_teach._checks import one_of
+from ofe_teach._checks import one_of, whole
 from ofe_teach._crs import WGS84, project
 from ofe_teach.datasets._files import fetch_or_notify
 from ofe_teach.fields import Trial
@@ -29,13 +29,14 @@ _STAND_IN_RATES = {1999: (131.5, 66, 106, 0, 53, 29), 2001: (124.6, 75.4, 99.8, 
 _STAND_IN = {1999: (97, 8, 6.75, -11, 64.0, 20.0), 2001: (95, 5, 7.1, -22, 97.0, 60.0)}
 
 
-def las_rosas(year: int = 2001) -> Trial:
+def las_rosas(year: int = 2001, *, records: int | None = None) -> Trial:
     """One year (1999 or 2001) of the Las Rosas nitrogen strip trial, on its true lattice.
 
     ``row`` counts along the strips from the west, and ``col`` counts the 18 strips from the
     south. Cells that the yield monitor missed are absent. Beside the usual columns the table has
     ``zone`` (topography), ``block`` (replicate), ``brightness`` (of the bare soil),
-    ``longitude`` and ``latitude``.
+    ``longitude`` and ``latitude``. ``records`` keeps only so many, from the top of that year's
+    part of the file; Poursina's 486 cells seem to be ``las_rosas(1999, records=486)``.
 
     If the file is out of reach, this gives notice and returns a simulated stand-in.
     """
@@ -48,6 +49,8 @@ def las_rosas(year: int = 2001) -> Trial:
     data[["x", "y"]] = project(data[["longitude", "latitude"]], WGS84, _CRS)
     data["row"], data["col"] = _lattice(data["x"].to_numpy(), data["y"].to_numpy())
     data["zone"] = pd.Categorical(data["zone"].map(_ZONES), list(_ZONES.values()))
+    if records is not None:
+        data = data.head(whole(records, "records", 1))
     columns = ["x", "y", "row", "col", *_COLUMNS.values()]
     return Trial(
         data[columns].sort_values(["col", "row"]),

@@ -21,6 +21,14 @@ def test_true_lattice(real_data, year, cells, shape, spacing, gaps):
     assert data["row"].corr(data["x"]) > 0.9
 
 
+def test_the_first_records_keep_their_places(real_data):
+    first = datasets.las_rosas(1999, records=486).data
+    assert first.groupby("col").size().tolist() == [85, 97, 97, 97, 97, 13]
+    assert len(first.merge(datasets.las_rosas(1999).data)) == 486
+    with pytest.raises(ValueError, match="records must be a whole number"):
+        datasets.las_rosas(1999, records=-1)
+
+
 def test_paper_grid(real_data):
     trial = datasets.las_rosas_paper_grid()
     assert (trial.shape, len(trial.data)) == ((93, 18), 93 * 18)
