@@ -15,7 +15,7 @@ from ofe_teach.fields import Trial
 from ofe_teach.plateau._engine import gibbs
 from ofe_teach.plateau.model import Problem
 
-_DIMS = {"intercept": ["cell"], "plateau": ["cell"]}
+_DIMS = {name: ["cell"] for name in gibbs.MAPS}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -25,7 +25,8 @@ class Fit:
     ``idata.posterior`` holds every cell's ``intercept`` and ``plateau``, their means ``a_bar`` and
     ``p_bar`` and SDs ``sigma_a`` and ``sigma_p``, the slope ``b``, and ``sigma_e``. CAR and SAR
     add ``rho_a`` and ``rho_p``; the exponential adds ``length_a`` and ``length_p``, in metres.
-    Student-t errors add ``nu``. All are in the trial's own units.
+    Student-t errors add ``nu``. All are in the trial's own units. With tied priors, the two
+    fields' SDs are equal, and so are their ρs or lengths.
     """
 
     trial: Trial
@@ -33,6 +34,7 @@ class Fit:
     covariance: str
     errors: str
     convergence: sampling.Convergence
+    priors: str = "tied"
 
     @property
     def converged(self) -> bool:
@@ -43,8 +45,8 @@ class Fit:
         fields = self.covariance if self.covariance == "exponential" else self.covariance.upper()
         return (
             f"Linear plateau with {fields} fields and "
-            f"{'Student-t' if self.errors == 'student' else 'normal'} errors, fitted to "
-            f"{self.trial.label}\n{self.convergence}"
+            f"{'Student-t' if self.errors == 'student' else 'normal'} errors, under {self.priors} "
+            f"priors, fitted to {self.trial.label}\n{self.convergence}"
         )
 
     def summary(self) -> pd.DataFrame:
@@ -74,17 +76,18 @@ def fit(
     errors: Literal["student", "normal"] = "student",
     seed: int = 1,
     *,
+    priors: Literal["tied", "separate"] = "tied",
     draws: int = 1000,
     tune: int = 100,
-    thin: int = 24,
+    thin: int = 4,
     chains: int = 4,
+    extend: bool = True,
     warn: bool = True,
 ) -> Fit:
     """Fit yield = min(intercept + b · rate, plateau), with a spatial intercept and plateau.
 
     The priors are scaled to the data, and ``pymc_model`` writes them out. Cells without a yield
-    are predicted. The fit runs on one core, and gives notice if it has not converged, which is
-    likely where few cells reach their plateau.
+    are predicted. The fit runs on one core, and gives notice if it has not converged.
 
     Parameters
     ----------
@@ -92,9 +95,15 @@ def fit(
         ``"car"`` and ``"sar"`` join cells that share an edge. They take a lattice of up to 2,000
         cells, with gaps or in several pieces, but no cell without a neighbour.
         ``"exponential"`` uses ``x`` and ``y`` alone, and takes up to 1,000 cells.
+    priors
+        ``"tied"`` gives the two fields one SD and one ρ or length, and makes ground with a high
+        intercept likely to have a high plateau. ``"separate"`` leaves them unrelated. It seldom
+        converges unless a quarter of the cells or more are on their plateau.
     draws, tune, thin, chains
         Draws kept and warm-up draws for each chain, and sweeps of the sampler for each draw. A
         larger ``thin`` gives a longer run in the same memory.
+    extend
+        If the run has not converged, double it, up to three times.
     warn
         Give notice of poor convergence. Turn it off only to study a failure.
 
@@ -107,24 +116,24 @@ def fit(
     >>> result.converged  # So short a run cannot have.
     False
     """
-    problem = Problem(trial, covariance, errors)
+    problem = Problem(trial, covariance, errors, priors)
     run = Run(draws, tune, chains, seed)
     thin = whole(thin, "thin", 1)
     trial = problem.trial
     check_memory(2 * run.chains * run.draws * len(trial.data), "Use fewer draws and a larger thin.")
 
     with run.timed():
-        gibbs.sample(problem, covariance, errors == "student", thin, run)
+        gibbs.sample(problem, thin, extend, run)
     cells = {"cell": trial.data.index.to_numpy()}
     observed = _results.observed_yields(trial)
-    idata, convergence = run.result(_DIMS, cells, list(_DIMS), observed_data=observed)
+    idata, convergence = run.result(_DIMS, cells, gibbs.MAPS, observed_data=observed)
     if warn:
         run.give_notice(
             convergence,
-            f"sample for longer, with thin={4 * thin}. If the chains still disagree, the yields "
-            "may not show where the plateau begins.",
+            f"sample for longer, with thin={4 * thin * run.length}. If the chains still "
+            "disagree, the yields may not show where the plateau begins.",
         )
-    return Fit(trial, idata, covariance, errors, convergence)
+    return Fit(trial, idata, covariance, errors, convergence, priors)
 
 
 def _response(posterior: xr.Dataset, rate: xr.DataArray) -> xr.DataArray:

@@ -6,7 +6,7 @@ the same whether yields came in tonnes or in bushels. ``fit`` samples the same p
 """
 
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -17,7 +17,7 @@ from ofe_teach._checks import FEWER_CELLS, at_most, check_trial, observations, o
 from ofe_teach.fields import Trial
 from ofe_teach.plateau._engine.spatial import Autoregression, length_limits
 
-MEAN_SD = 2.0  # normal, for the mean plateau and for the line's mean height at the lowest rate
+MEAN_SD = 2.0  # normal, for the line's mean height at the lowest rate
 SLOPE_SD = 2.0  # half-normal: more input does not lower the yield
 FIELD_SD = 1.0  # half-normal: neither field should vary far more than the yields do
 # Gamma. With one yield a cell, a rough field can pass for noise, so zero noise must be ruled out.
@@ -28,10 +28,28 @@ NU_LEAST = 2.0  # cut where the errors' variance becomes infinite
 _MAX_CELLS = {"car": 2000, "sar": 2000, "exponential": 1000}
 
 
+class Priors(NamedTuple):
+    """What the two sets of priors differ in."""
+
+    sharing: int  # how many fields have each SD, and each ρ or length
+    correlation: float  # of a cell's intercept with its plateau
+    sds: tuple[float, float, float]  # of the line's mean height, the mean plateau and the slope
+
+
+PRIORS = {
+    # A yield measures only one of the two fields. Where it is seldom the plateau, the plateau's
+    # field is free to turn rough or to float away, unless it is tied to the intercept's.
+    "tied": Priors(sharing=2, correlation=0.4, sds=(MEAN_SD, 1.0, SLOPE_SD)),
+    "separate": Priors(sharing=1, correlation=0.0, sds=(MEAN_SD, MEAN_SD, SLOPE_SD)),
+}
+
+
 def pymc_model(
     trial: Trial,
     covariance: Literal["car", "sar", "exponential"] = "car",
     errors: Literal["student", "normal"] = "student",
+    *,
+    priors: Literal["tied", "separate"] = "tied",
 ) -> Any:
     """The model of ``plateau.fit`` as a ``pymc.Model``, in non-centred form.
 
@@ -47,17 +65,27 @@ def pymc_model(
     """
     import pymc as pm  # Slow to import, and `fit` does without it.
 
-    problem = Problem(trial, covariance, errors)
-    # Given a name, this adds a field to the model. Its cells' variances average 1.
-    unit_field = _exponential(trial) if covariance == "exponential" else _lattice(trial, covariance)
+    problem = Problem(trial, covariance, errors, priors)
+    sharing, correlation, sds = problem.priors
+    # Given a name, this adds a ρ or a length to the model. It returns the function that turns
+    # standard normals into a field whose cells' variances average 1.
+    smoother = _exponential(trial) if covariance == "exponential" else _lattice(trial, covariance)
     seen = np.flatnonzero(problem.seen)
 
     with pm.Model(coords={"cell": trial.data.index}) as model:
-        means = pm.Normal("means", 0, MEAN_SD, shape=2)
-        slope = pm.HalfNormal("slope", SLOPE_SD)
-        sigma = pm.HalfNormal("sigma", FIELD_SD, shape=2)
+        means = pm.Normal("means", 0, sds[:2])
+        slope = pm.HalfNormal("slope", sds[2])
+        sigma = pm.HalfNormal("sigma", FIELD_SD, shape=2 // sharing).repeat(sharing)
         noise = pm.Gamma("noise", NOISE_SHAPE, NOISE_RATE)
-        fields = [sigma[0] * unit_field("a"), sigma[1] * unit_field("p")]
+
+        smooth_a = smoother("a")
+        smooth_p = smooth_a if sharing == 2 else smoother("p")
+        if sharing == 2:
+            reach = "length" if covariance == "exponential" else "rho"
+            pm.Deterministic(f"{reach}_p", model[f"{reach}_a"])
+        z_a = pm.Normal("z_a", dims="cell")
+        z_p = correlation * z_a + np.sqrt(1 - correlation**2) * pm.Normal("z_p", dims="cell")
+        fields = [sigma[0] * smooth_a(z_a), sigma[1] * smooth_p(z_p)]
         for name, value in problem.in_user_units(means, slope, sigma, noise, fields).items():
             pm.Deterministic(name, value, dims="cell" if value.ndim else None)
 
@@ -76,16 +104,15 @@ def _lattice(trial: Trial, kind: str) -> Any:
 
     field = Autoregression(trial, kind)  # D⁻¹W is its left @ diag(values) @ right.
 
-    def unit_field(name: str) -> Any:
+    def smoother(name: str) -> Any:
         rho = pm.Uniform(f"rho_{name}", 0, 1)
-        z = pm.Normal(f"z_{name}", dims="cell")
+        gain = 1 / (1 - rho * field.values)
+        size = pm.math.sqrt(field.mean_variance(rho))
         if kind == "car":  # covariance (D − ρW)⁻¹
-            waves = z / pm.math.sqrt(1 - rho * field.values)
-        else:  # (I − ρD⁻¹W)⁻¹ z
-            waves = (field.right @ z) / (1 - rho * field.values)
-        return field.left @ waves / pm.math.sqrt(field.mean_variance(rho))
+            return lambda z: field.left @ (pm.math.sqrt(gain) * z) / size
+        return lambda z: field.left @ (gain * (field.right @ z)) / size  # (I − ρD⁻¹W)⁻¹ z
 
-    return unit_field
+    return smoother
 
 
 def _exponential(trial: Trial) -> Any:
@@ -95,22 +122,27 @@ def _exponential(trial: Trial) -> Any:
     limits = np.log(length_limits(trial))  # half the cells' spacing, and twice the trial's span
     distance = squareform(pdist(trial.data[["x", "y"]]))
 
-    def unit_field(name: str) -> Any:
+    def smoother(name: str) -> Any:
         log_length = pm.Uniform(f"log_length_{name}", *limits)
         length = pm.Deterministic(f"length_{name}", pt.exp(log_length))
-        return pt.linalg.cholesky(pt.exp(-distance / length)) @ pm.Normal(f"z_{name}", dims="cell")
+        factor = pt.linalg.cholesky(pt.exp(-distance / length))
+        return lambda z: factor @ z
 
-    return unit_field
+    return smoother
 
 
 class Problem:
     """A checked copy of the trial, and the way to and from standard units."""
 
-    def __init__(self, trial: Trial, covariance: str, errors: str) -> None:
+    def __init__(self, trial: Trial, covariance: str, errors: str, priors: str) -> None:
         check_trial(trial)
         one_of(covariance, "covariance", _MAX_CELLS)
         at_most(len(trial.data), _MAX_CELLS[covariance], f"cells for {covariance!r}", FEWER_CELLS)
         one_of(errors, "errors", ("student", "normal"))
+        one_of(priors, "priors", PRIORS)
+        self.covariance = covariance
+        self.student = errors == "student"
+        self.priors = PRIORS[priors]
         self.trial = replace(trial)  # Later edits to the caller's table cannot reach the fit.
         self.seen = self.trial.data["crop_yield"].notna().to_numpy()
         crop_yield, rate = observations(self.trial)

@@ -1,51 +1,46 @@
-"""`plateau.fit` on windows of 27 × 18 cells from Las Rosas, with any seeds. Times are CPU seconds.
+"""`plateau.fit` with default settings, on parts of Las Rosas. Times are CPU seconds.
 
-By default: the lesson's window, which starts at row 35 of 1999, and four others.
+A part is "first", for the first 486 records, or the row at which a window of 27 × 18 cells starts.
 """
 
 import argparse
 import time
 from itertools import product
 
-import arviz as az
-import numpy as np
-
-from ofe_teach import datasets, plateau, validation
+from ofe_teach import datasets, plateau
 
 
-def held_out(window, kind, errors, seed):
-    """The mean squared error on 100 hidden cells, as a share of their variance."""
-    hidden = np.random.default_rng(seed).permutation(len(window.data)) < 100
-    fit = plateau.fit(validation.hold_out(window, hidden), kind, errors, seed, thin=6, warn=False)
-    scores = validation.score(fit, window)
-    return np.mean((scores["crop_yield"] - scores["predicted"]) ** 2) / scores["crop_yield"].var()
+def part_of(year, name):
+    if name == "first":
+        return datasets.las_rosas(year, records=486)
+    return datasets.las_rosas(year).window(rows=range(int(name), int(name) + 27))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--year", type=int, default=1999)
-    parser.add_argument("--first-rows", type=int, nargs="+", default=[35, 0, 18, 52, 70])
+    parser.add_argument("--parts", nargs="+", default=["first", "0", "18", "35", "52", "70"])
     parser.add_argument("--covariances", nargs="+", default=["car", "sar", "exponential"])
     parser.add_argument("--errors", default="student")
-    parser.add_argument("--seeds", type=int, nargs="+", default=[1])
+    parser.add_argument("--priors", default="tied")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     options = parser.parse_args()
-    datasets.fetch("lasrosas.corn.txt")  # An error, where the next line would simulate.
-    trial = datasets.las_rosas(options.year)
+    datasets.fetch("lasrosas.corn.txt")  # An error, where the next lines would simulate.
 
-    for first, kind, seed in product(options.first_rows, options.covariances, options.seeds):
-        window = trial.window(rows=range(first, first + 27))
-        plateau.fit(window, kind, draws=10, tune=10, thin=1, warn=False)  # Warms the caches.
+    for kind in options.covariances:  # Warms the compile cache.
+        plateau.fit(part_of(options.year, "0"), kind, draws=10, tune=10, thin=1, warn=False)
+    for seed, kind, name in product(options.seeds, options.covariances, options.parts):
+        trial = part_of(options.year, name)
         began = time.process_time()
-        fit = plateau.fit(window, kind, options.errors, seed, warn=False)
+        fit = plateau.fit(trial, kind, options.errors, seed, priors=options.priors, warn=False)
         seconds = time.process_time() - began
-        posterior = fit.idata["posterior"]
-        reached = (fit.fitted() == posterior["plateau"]).mean(("draw", "cell")).to_numpy()
-        maps = az.rhat(fit.idata, var_names=["intercept", "plateau"])
-        print(f"Rows {first}–{first + 26}, {kind}, seed {seed}: {seconds:.0f} s. {fit.convergence}")
-        print(f"  share of cells on their plateau, by chain: {reached.round(2)}; largest R-hat of")
-        print(f"  any cell: {max(maps['intercept'].max(), maps['plateau'].max()):.3f}")
-        share = held_out(window, kind, options.errors, seed)
-        print(f"  held-out MSE ÷ variance: {share:.2f}", flush=True)
+        reached = (fit.fitted() == fit.idata["posterior"]["plateau"]).mean(("draw", "cell"))
+        print(
+            f"{name}, {kind}, seed {seed}: {seconds:.0f} s, "
+            f"length {fit.idata.attrs['times_as_long']}. {fit.convergence}. "
+            f"Cells on their plateau, by chain: {reached.to_numpy().round(2)}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

@@ -11,6 +11,12 @@ from ofe_teach import plateau, sampling, simulate
 from ofe_teach.plateau._engine import gibbs, spatial
 from ofe_teach.plateau.model import Problem
 
+MODELS = [
+    ("car", "student", "tied"),
+    ("sar", "normal", "tied"),
+    ("exponential", "normal", "separate"),
+]
+
 
 def small_trial():
     # The lowest rate is not zero, one yield is missing, and the cells are shuffled with a gap.
@@ -26,12 +32,12 @@ def small_trial():
     return replace(trial, data=trial.data.drop(5).sample(frac=1, random_state=1))
 
 
-def largest_disagreement(kind, errors, draws=1500):
+def largest_disagreement(kind, errors, priors):
     """Below each of the reference's quantiles should lie the same share of our draws."""
-    fast = plateau.fit(small_trial(), kind, errors, draws=draws).idata
-    model = plateau.pymc_model(small_trial(), kind, errors)
-    plain = sampling.sample(model, draws=draws, target_accept=0.9, warn=False)
-    assert sampling.convergence(plain, list(fast["posterior"].data_vars)).r_hat < 1.03
+    fast = plateau.fit(small_trial(), kind, errors, priors=priors, draws=1500, thin=10).idata
+    model = plateau.pymc_model(small_trial(), kind, errors, priors=priors)
+    plain = sampling.sample(model, draws=6000, target_accept=0.9, warn=False)
+    assert sampling.convergence(plain, list(fast["posterior"].data_vars)).r_hat <= 1.01
     scores = []
     for name in fast["posterior"].data_vars:
         ours, theirs = (idata["posterior"][name].astype(float) for idata in (fast, plain))
@@ -48,49 +54,44 @@ def largest_disagreement(kind, errors, draws=1500):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("kind", "errors"), [("car", "student"), ("sar", "normal"), ("exponential", "normal")]
-)
-def test_same_posterior(kind, errors):
-    assert largest_disagreement(kind, errors) < 4.5
+@pytest.mark.parametrize(("kind", "errors", "priors"), MODELS)
+def test_same_posterior(kind, errors, priors):
+    assert largest_disagreement(kind, errors, priors) < 4.5
 
 
-@pytest.mark.parametrize(
-    ("kind", "errors"), [("car", "student"), ("sar", "normal"), ("exponential", "normal")]
-)
-def test_the_steps_use_the_models_densities(kind, errors):
-    problem = Problem(small_trial(), kind, errors)
+@pytest.mark.parametrize(("kind", "errors", "priors"), MODELS)
+def test_the_steps_use_the_models_densities(kind, errors, priors):
+    problem = Problem(small_trial(), kind, errors, priors)
     student = errors == "student"
     table = spatial.tabulate(problem.trial, kind)
-    data = gibbs.prepare(table, problem.crop_yield, problem.rate, problem.seen, student)
-    model = plateau.pymc_model(problem.trial, kind, errors)
+    data = gibbs.prepare(table, problem)
+    sharing = problem.priors.sharing
+    model = plateau.pymc_model(problem.trial, kind, errors, priors=priors)
     maps = [model["intercept"] - model["a_bar"], model["plateau"] - model["p_bar"]]
     outputs = [model.logp(), *model.replace_rvs_by_values(maps)]
     evaluate = model.compile_fn(outputs, inputs=model.value_vars, mode="FAST_COMPILE")
     rng = np.random.default_rng(1)
-    cells = len(table.order)
-    places = np.array([12, 30])  # on the grid of ρ or of lengths
+    cells = len(problem.seen)
+    places = np.array([12, 30 if sharing == 1 else 12])  # on the grid of ρ or of lengths
 
     def at(point):
         """The model's log density at a point, and the same point as the sampler holds it."""
         log_density, *fields = evaluate(point)
         coefficients = np.append(point["means"], np.exp(point["slope_log__"]))
         noise = np.exp([point["noise_log__"], point.get("nu_interval__", 0)]) + [0, 2]
-        fields = np.array(fields)[:, table.order] / problem.spread
-        sigma = np.exp(point["sigma_log__"])
-        return log_density, gibbs.State(
-            coefficients, np.ascontiguousarray(fields), sigma, places, noise
-        )
+        fields = np.array(fields) / problem.spread
+        sigma = np.exp(point["sigma_log__"]).repeat(sharing)
+        return log_density, gibbs.State(coefficients, fields, sigma, places, noise)
 
     def moved(*prefixes):
         names = [name for name in start if name.startswith(prefixes)]
         return start | {name: rng.normal(0, 0.5, np.shape(start[name])) for name in names}
 
-    shapes = {"means": 2, "sigma_log__": 2, "z_a": cells, "z_p": cells}
+    shapes = {"means": 2, "sigma_log__": 2 // sharing, "z_a": cells, "z_p": cells}
     start = {
         value.name: rng.normal(0, 0.5, shapes.get(value.name, ())) for value in model.value_vars
     }
-    for name, share in zip("ap", table.grid[places], strict=True):
+    for name, share in zip("ap"[::sharing], table.grid[places[::sharing]], strict=True):
         if kind == "exponential":
             share = np.interp(np.log(share), np.log(spatial.length_limits(problem.trial)), [0, 1])
         reach = "log_length" if kind == "exponential" else "rho"
@@ -98,9 +99,8 @@ def test_the_steps_use_the_models_densities(kind, errors):
 
     # The fields' prior: the model's z is what the table's precision whitens a field to.
     _, state = at(start)
-    for f, name in enumerate(["z_a", "z_p"]):
-        unit = state.fields[f] / state.sigma[f]
-        form = spatial.quadratic_form(table.entries[places[f]], table.starts, unit)
+    forms = spatial.roughness(table, places, state.fields, problem.priors.correlation)
+    for form, name in zip(forms / state.sigma**2, ["z_a", "z_p"], strict=True):
         assert form == pytest.approx(start[name] @ start[name], rel=1e-4)
 
     gaps = []

@@ -44,7 +44,7 @@ def trial():
 @pytest.fixture(scope="module", params=KINDS)
 def fit(request, trial):
     training = validation.hold_out(trial, validation.folds(trial) == 0)
-    return plateau.fit(training, request.param, draws=400, thin=12, warn=False)
+    return plateau.fit(training, request.param, draws=400, thin=4, extend=False, warn=False)
 
 
 def test_recovers_a_simulated_truth(fit, trial):
@@ -108,6 +108,25 @@ def test_a_short_run_says_so(trial):
         assert not plateau.fit(trial, **BRIEFLY | {"warn": True}).converged
 
 
+def test_a_run_that_is_short_of_draws_goes_on():
+    small = plateau_trial(6, 5)
+    stopped = plateau.fit(small, draws=250, thin=1, extend=False, warn=False)
+    longer = plateau.fit(small, draws=250, thin=1, warn=False)
+    assert not stopped.converged and stopped.idata.attrs["times_as_long"] == 1
+    assert longer.idata.attrs["times_as_long"] > 1
+    assert longer.convergence.ess > 1.5 * stopped.convergence.ess
+    assert longer.fitted().shape == stopped.fitted().shape
+
+
+@pytest.mark.parametrize(("priors", "alike"), [("tied", True), ("separate", False)])
+def test_only_tied_fields_share_their_sd_and_rho(trial, priors, alike):
+    result = plateau.fit(trial, priors=priors, **BRIEFLY)
+    posterior = result.idata["posterior"]
+    assert np.array_equal(posterior["sigma_a"], posterior["sigma_p"]) == alike
+    assert np.array_equal(posterior["rho_a"], posterior["rho_p"]) == alike
+    assert f"{priors} priors" in repr(result)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_gaps_and_two_pieces(trial, kind):
     cells = trial.data.query("col != 4 and not (row == 5 and col == 7)")
@@ -139,6 +158,7 @@ def test_only_the_exponential_does_without_a_lattice(trial):
         (lambda t: t.data, {}, "Pass a Trial"),
         (lambda t: t, {"covariance": "CAR"}, "covariance must be"),
         (lambda t: t, {"errors": "t"}, "errors must be"),
+        (lambda t: t, {"priors": "paper"}, "priors must be"),
         (lambda t: t, {"thin": 0}, "thin must be"),
         (lambda t: t, {"chains": 1}, "chains must be"),
         (lambda t: t, {"draws": 10**6}, "fewer draws"),
@@ -167,7 +187,7 @@ def test_expected_yield_refuses(trial, arguments, cause):
 def test_predicts_hidden_cells_of_las_rosas(real_data):
     window = datasets.las_rosas(1999).window(rows=range(35, 62))
     training = validation.hold_out(window, validation.folds(window) == 0)
-    scores = validation.score(plateau.fit(training, draws=100, thin=4, warn=False), window)
+    scores = validation.score(plateau.fit(training, draws=100, thin=2, warn=False), window)
     assert ((scores["crop_yield"] - scores["predicted"]) ** 2).mean() < scores[
         "crop_yield"
     ].var() / 2

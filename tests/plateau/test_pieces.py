@@ -19,31 +19,34 @@ def test_the_table_holds_the_dense_matrices(kind):
     cells = whole.data.query("row != 3").drop(5).sample(frac=1, random_state=1)
     trial = replace(whole, data=cells)
     table = spatial.tabulate(trial, kind)
-    cells, u = trial.data.iloc[table.order], np.random.default_rng(1).normal(size=len(cells))
+    cells, u = trial.data, np.random.default_rng(1).normal(size=len(cells))
     graph = covariance.lattice_neighbours(cells["row"], cells["col"])
     weights = covariance.adjacency(graph)
 
-    log_prior = []
-    for value, q, log_weight in zip(table.grid, table.entries, table.log_weight, strict=True):
+    constants = []
+    for k, value in enumerate(table.grid):
         if kind == "exponential":
             dense = np.linalg.inv(covariance.exponential(cells[["x", "y"]], value))
         else:
             dense = getattr(covariance, f"{kind}_precision")(weights, value).toarray()
         dense *= np.linalg.inv(dense).diagonal().mean()
         product = dense @ u
-        assert abs(spatial.times(q, table.starts, u) - product).max() < 1e-4 * abs(product).max()
-        assert spatial.quadratic_form(q, table.starts, u) == pytest.approx(u @ product, rel=1e-4)
-        log_prior.append(log_weight - np.linalg.slogdet(dense)[1] / 2)
+        points, both = np.array([k, k]), np.array([u, u])
+        assert abs(spatial.times(table, points, both) - product).max() < 1e-4 * abs(product).max()
+        assert spatial.roughness(table, points, both, 0.0) == pytest.approx(u @ product, rel=1e-4)
+        np.testing.assert_allclose(1 / table.variances[k], dense.diagonal(), rtol=1e-4)
+        constants.append(table.log_root[k] - np.linalg.slogdet(dense)[1] / 2)
+    assert np.ptp(constants) < 0.01
 
-    # What is left is the prior: uniform in ρ, or in the log of the length.
-    chance = np.exp(log_prior - np.max(log_prior))
+    # The prior is uniform in ρ, or in the log of the length.
+    chance = np.exp(table.log_prior)
     scale = np.log(table.grid) if kind == "exponential" else table.grid
     ends = np.log(spatial.length_limits(trial)) if kind == "exponential" else (0, 1)
     middles = (chance.cumsum() - chance / 2) / chance.sum()
     np.testing.assert_allclose(np.interp(middles, (0, 1), ends), scale, atol=0.006)
 
 
-@pytest.mark.parametrize("draw", [_cells.draw_pair, _cells._draw_directly])
+@pytest.mark.parametrize(("variances", "r"), [((0.25, 0.64), 0.0), ((0.5, 0.5), 0.6)])
 @pytest.mark.parametrize(
     ("means", "crop_yield", "weight"),
     [
@@ -53,12 +56,15 @@ def test_the_table_holds_the_dense_matrices(kind):
         ((0.0, 0.4), 9, 0.0),
     ],
 )
-def test_a_cell_is_drawn_from_its_conditional(draw, means, crop_yield, weight):
+def test_a_cell_is_drawn_from_its_conditional(variances, r, means, crop_yield, weight):
     rng = np.random.default_rng(1)
-    pairs = [draw(rng, means, (0.25, 0.64), float(crop_yield), weight) for _ in range(4000)]
+    pairs = [
+        _cells.draw_pair(rng, means, variances, r, float(crop_yield), weight) for _ in range(4000)
+    ]
     axis = np.linspace(-6, 6, 601)
     line, level = np.meshgrid(axis, axis, indexing="ij")
-    density = stats.norm.pdf(line, means[0], 0.5) * stats.norm.pdf(level, means[1], 0.8)
+    matrix = np.sqrt(np.outer(variances, variances)) * [[1, r], [r, 1]]
+    density = stats.multivariate_normal(means, matrix).pdf(np.dstack([line, level]))
     density *= np.exp(-weight * (crop_yield - np.minimum(line, level)) ** 2 / 2)
     for mix in ([1, 0], [0, 1], [1, -1]):
         edges = np.arange(-12.01, 12.02, 0.02)
@@ -69,7 +75,7 @@ def test_a_cell_is_drawn_from_its_conditional(draw, means, crop_yield, weight):
 
 def test_a_yield_far_above_both_pulls_both_up():
     rng = np.random.default_rng(1)
-    pairs = [_cells.draw_pair(rng, (0.0, 0.0), (1.0, 1.0), 100.0, 100.0) for _ in range(500)]
+    pairs = [_cells.draw_pair(rng, (0.0, 0.0), (1.0, 1.0), 0.0, 100.0, 100.0) for _ in range(500)]
     np.testing.assert_allclose(np.mean(pairs, axis=0), 100 * 100 / 102, atol=0.03)
     assert 0.4 < np.mean(np.less(*np.transpose(pairs))) < 0.6
 

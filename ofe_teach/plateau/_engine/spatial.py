@@ -7,14 +7,12 @@ grid, so that every precision matrix and determinant is worked out once, before 
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import uint64  # An index that cannot be negative lets Numba vectorise.
-from scipy import linalg, sparse, special
-from scipy.sparse.csgraph import reverse_cuthill_mckee
+from scipy import linalg, special
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
 from ofe_teach import covariance
-from ofe_teach._compile import finite
+from ofe_teach._compile import finite, inlined
 from ofe_teach.fields import Trial
 
 _LOGIT_RHO = np.linspace(-4.6, 12, 84)
@@ -22,13 +20,14 @@ _LENGTHS = 40
 
 
 class Table(NamedTuple):
-    """Precisions Q. Rows are laid end to end, each from its first non-zero to the diagonal."""
+    """Precisions Q, as each row's non-zero entries. A row with fewer than most ends in zeros."""
 
     grid: np.ndarray  # (point,): ρ, or the length in metres
-    log_weight: np.ndarray  # (point,): log prior probability + ½ log |Q|
-    entries: np.ndarray  # (point, entry)
-    starts: np.ndarray  # (cell + 1,): where each row's entries begin
-    order: np.ndarray  # (cell,): the position in trial.data of each of the table's cells
+    log_prior: np.ndarray  # (point,)
+    log_root: np.ndarray  # (point,): ½ log |Q|
+    variances: np.ndarray  # (point, cell): given the other cells, which is 1 / Q's diagonal
+    entries: np.ndarray  # (point, cell, entry)
+    columns: np.ndarray  # (cell, entry): where the entries stand. Empty if Q is dense.
 
 
 class Autoregression:
@@ -66,80 +65,83 @@ def length_limits(trial: Trial) -> tuple[float, float]:
 
 
 def tabulate(trial: Trial, kind: str) -> Table:
-    if kind == "exponential":
-        return _tabulate_exponential(trial)
-    return _tabulate_autoregression(Autoregression(trial, kind))
-
-
-def _tabulate_exponential(trial: Trial) -> Table:
+    if kind != "exponential":
+        return _tabulate_autoregression(Autoregression(trial, kind))
     lengths = np.geomspace(*length_limits(trial), 2 * _LENGTHS + 1)[1::2]  # middles of equal steps
     points, cells = trial.data[["x", "y"]], len(trial.data)
-    lower, starts = np.tril_indices(cells), np.arange(cells + 1).cumsum()
     # Reading these dense matrices takes most of the time, and single precision halves it. (A SAR
     # with ρ near 1 is too close to singular for that.)
-    entries, log_weight = np.empty((_LENGTHS, starts[-1]), np.float32), np.empty(_LENGTHS)
+    entries = np.empty((_LENGTHS, cells, cells), np.float32)
+    log_root = np.empty(_LENGTHS)
     for k, length in enumerate(lengths):
         factor = linalg.cholesky(covariance.exponential(points, length))
-        entries[k] = linalg.cho_solve((factor, False), np.eye(cells))[lower]
-        log_weight[k] = -np.log(factor.diagonal()).sum()
-    return Table(lengths, log_weight, entries, starts, np.arange(cells))
+        entries[k] = linalg.cho_solve((factor, False), np.eye(cells))
+        log_root[k] = -np.log(factor.diagonal()).sum()
+    variances = 1 / np.array(entries.diagonal(axis1=1, axis2=2), float, order="C")
+    return Table(lengths, np.zeros(_LENGTHS), log_root, variances, entries, np.empty((0, 0), "u4"))
 
 
 def _tabulate_autoregression(field: Autoregression) -> Table:
     rhos = special.expit(_LOGIT_RHO)
     edges = special.expit((_LOGIT_RHO[1:] + _LOGIT_RHO[:-1]) / 2)
-    log_weight = np.log(np.diff([0, *edges, 1]))  # ρ is uniform on (0, 1)
+    log_prior = np.log(np.diff([0, *edges, 1]))  # ρ is uniform on (0, 1)
 
-    # Numbering the cells so that neighbours are close in the list keeps the rows short.
-    order = reverse_cuthill_mckee(field.weights, symmetric_mode=True).astype(np.int64)
-    weights, cells = field.weights[order][:, order], len(order)
     precision = covariance.car_precision if field.kind == "car" else covariance.sar_precision
     steps = 1 if field.kind == "car" else 2
-    pattern, first = sparse.tril(precision(weights, 0.5)), np.arange(cells)
-    np.minimum.at(first, pattern.row, pattern.col)
-    starts = np.append(0, np.cumsum(np.arange(cells) - first + 1))
+    zero = precision(field.weights, 0.5).toarray() == 0
+    columns = np.argsort(zero, kind="stable")[:, : (~zero).sum(axis=1).max()].astype(np.uint32)
+    cells = len(columns)
 
-    entries = np.zeros((len(rhos), starts[-1]))
+    entries = np.empty((len(rhos), *columns.shape))
+    variances = np.empty((len(rhos), cells))
+    log_root = np.empty(len(rhos))
     for k, rho in enumerate(rhos):
-        scale, q = field.mean_variance(rho), sparse.tril(precision(weights, rho))
-        entries[k, starts[q.row] + q.col - first[q.row]] = scale * q.data
-        log_weight[k] += (cells * np.log(scale) + steps * np.log1p(-rho * field.values).sum()) / 2
-    return Table(rhos, log_weight, entries, starts, order)
+        scale = field.mean_variance(rho)
+        q = scale * precision(field.weights, rho)
+        entries[k] = q[np.arange(cells)[:, None], columns].toarray()
+        variances[k] = 1 / q.diagonal()
+        log_root[k] = (cells * np.log(scale) + steps * np.log1p(-rho * field.values).sum()) / 2
+    return Table(rhos, log_prior, log_root, variances, entries, columns)
+
+
+@inlined
+def row_times(
+    q_u: np.ndarray, q_v: np.ndarray, columns: np.ndarray, fields: np.ndarray, i: int
+) -> tuple[float, float]:
+    """Element i of Qu, for each field u with its own entries of Q."""
+    first = second = 0.0
+    if columns.size:
+        for j in range(q_u.shape[1]):
+            first += q_u[i, j] * fields[0, columns[i, j]]
+            second += q_v[i, j] * fields[1, columns[i, j]]
+    else:
+        for j in range(q_u.shape[1]):
+            first += q_u[i, j] * fields[0, j]
+            second += q_v[i, j] * fields[1, j]
+    return first, second
 
 
 @finite
-def earlier(q: np.ndarray, starts: np.ndarray, u: np.ndarray, i: int) -> float:
-    """The sum of Q[i, j] · u[j] over j < i. ``q`` is one point's entries."""
-    begin, count, total = starts[i], starts[i + 1] - starts[i] - 1, 0.0
-    for j in range(count):
-        total += q[uint64(begin + j)] * u[uint64(i - count + j)]
-    return total
+def times(table: Table, points: np.ndarray, fields: np.ndarray) -> np.ndarray:
+    """Qu, for each field u at its own point of the grid."""
+    q_u, q_v, product = table.entries[points[0]], table.entries[points[1]], np.empty_like(fields)
+    for i in range(fields.shape[1]):
+        product[0, i], product[1, i] = row_times(q_u, q_v, table.columns, fields, i)
+    return product
 
 
 @finite
-def later(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """For every i, the sum of Q[i, j] · u[j] over j > i."""
-    totals = np.zeros(len(u))
-    for i, value in enumerate(u):
-        begin, count = starts[i], starts[i + 1] - starts[i] - 1
-        for j in range(count):
-            totals[uint64(i - count + j)] += q[uint64(begin + j)] * value
-    return totals
+def apart(fields: np.ndarray, r: float) -> np.ndarray:
+    """Two independent fields, from two with correlation ``r``."""
+    result = fields.copy()
+    for i in range(fields.shape[1]):
+        result[1, i] = (fields[1, i] - r * fields[0, i]) / np.sqrt(1 - r**2)
+    return result
 
 
 @finite
-def times(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> np.ndarray:
-    """Qu."""
-    totals = later(q, starts, u)
-    for i, value in enumerate(u):
-        totals[i] += earlier(q, starts, u, i) + q[starts[i + 1] - 1] * value
-    return totals
-
-
-@finite
-def quadratic_form(q: np.ndarray, starts: np.ndarray, u: np.ndarray) -> float:
-    """uᵀQu."""
-    total = 0.0
-    for i, value in enumerate(u):
-        total += value * (2 * earlier(q, starts, u, i) + q[starts[i + 1] - 1] * value)
-    return total
+def roughness(table: Table, points: np.ndarray, fields: np.ndarray, r: float) -> np.ndarray:
+    """uᵀQu for each of the fields, once they are taken apart."""
+    fields = apart(fields, r)
+    product = times(table, points, fields)
+    return np.array([product[0] @ fields[0], product[1] @ fields[1]])
