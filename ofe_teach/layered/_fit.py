@@ -140,6 +140,7 @@ def fit(
     chains: int = 4,
     seed: int = 1,
     warn: bool = True,
+    extend: bool = True,
 ) -> Fit:
     """Fit a curve over depth for each treatment, with a CAR field and noise in each layer.
 
@@ -166,6 +167,9 @@ def fit(
         Scaled to the data by default. See ``Priors``.
     warn
         Give notice of poor convergence. Turn it off only to study a failure.
+    extend
+        If the run is short of draws, go on for up to eight times as long, and say so. The number
+        of draws kept stays the same. A run of under 800 draws in all is never extended.
 
     Examples
     --------
@@ -182,7 +186,7 @@ def fit(
     with run.timed():
         layers = Layers(problem)
         _check_memory(layers, run.draws, run.chains)
-        gibbs.sample(layers, priors, run)
+        gibbs.sample(layers, priors, run, extend)
 
     deviance = run.kept.pop("deviance")
     run.kept["curve"] = problem.basis @ run.kept["beta"]

@@ -38,6 +38,19 @@ def test_the_truth_is_recovered(fit):
         assert abs(z).max() < 4.5 and (z**2).mean() < 3, name
 
 
+def test_a_run_that_is_short_of_draws_goes_on():
+    table = TABLE.query("depth == 300")
+    options = {"knots": None, "car": "intrinsic", "draws": 100, "tune": 30, "chains": 8}
+    assert not brief(table, extend=False, **options).converged
+    longer = layered.fit(table, **options)
+    assert longer.converged and longer.idata.attrs["times_as_long"] > 1
+    assert longer.idata["posterior"].sizes["draw"] == 100
+
+
+def test_a_run_that_has_converged_stops(fit):
+    assert fit.idata.attrs["times_as_long"] == 1
+
+
 def test_missing_readings_are_predicted_with_less_certainty(fit):
     spread = fit.fitted().std(("chain", "draw"))
     assert spread.notnull().all()

@@ -1,16 +1,12 @@
 """A Gibbs sampler for the layered model, in larger blocks than the paper's.
 
 The paper updates σ, τ, β and ρ given the fields, which pin them down, so they move slowly. Here
-each is updated with the fields integrated out, and the fields are drawn last:
-
-1. each layer's ratio τ²/σ², by Metropolis, with σ integrated out as well;
-2. ρ, likewise, moving the ratios with it;
-3. σ, from a gamma distribution; 4. β, from a normal; 5. the fields, from a normal.
-
-The chains run side by side, as one axis of every array.
+each is updated with the fields integrated out, and the fields are drawn last. The steps are listed
+in ``docs/methods/layered.md``. The chains run side by side, as one axis of every array.
 """
 
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from scipy import linalg, special
@@ -158,10 +154,10 @@ class Sampler:
                 self.drift[:] = rho @ np.concatenate(ratios) / (rho @ rho)
 
 
-def sample(layers: Layers, priors: Priors, run: Run) -> None:
+def sample(layers: Layers, priors: Priors, run: Run, extend: bool) -> None:
     """Fill ``run.kept``."""
     sampler = Sampler(layers, priors, run.chains, run.seed)
     sampler.warm_up(run.tune, run.progress)
-    for draw in range(run.draws):
+    for draw in chain.from_iterable(run.stretches(["field", "deviance"], extend)):
         run.progress.show(f"Sampling: {draw / run.draws:.0%}")
-        run.keep(slice(None), draw, sampler.sweep())
+        run.keep(slice(None), draw, [sampler.sweep() for _ in range(run.length)][-1])
