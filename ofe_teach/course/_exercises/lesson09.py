@@ -1,10 +1,19 @@
-"""Soil water in layers."""
+"""Soil water in layers. Exercise 9.1 has left the lesson, and stays for readers' copies."""
 
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ofe_teach.course._exercises import call, choice, expect
+from ofe_teach import datasets
+from ofe_teach.course._exercises import Hint, call, choice, expect
+from ofe_teach.course._exercises._posteriors import draws, expect_posterior, fitted_to, names
+from ofe_teach.course._exercises._reference import Estimate, mixed_posterior, same
+
+_NO_STRIPS = (
+    "This counts every core as a replicate. Give each strip a random effect, with a prior that "
+    "allows some tens of millimetres."
+)
 
 
 def exercise_1(answer: Any) -> str:
@@ -52,5 +61,47 @@ exercise_3 = choice(
     b="Only moving the crop can tell its effect from that of the ground.",
     c="That pins down how much drier these two strips are. Would it say why?",
     d="Canola would have the same strips again. If they were simply drier ground, what "
-    "would a third year show?",
+    "would another year show?",
 )
+
+
+def exercise_a(answer: Any) -> str:
+    cores = _latest_springs()
+    if not fitted_to(answer, cores["total"]):
+        raise Hint(f"Fit the model to all {len(cores)} values in the `total` column of `latest`.")
+    one_draw = answer["posterior"].isel(chain=0, draw=0)
+    if all(one_draw[name].size < cores["strip"].nunique() - 1 for name in names(answer)):
+        raise Hint(_NO_STRIPS)
+    effect = draws(answer, "b_canola")
+    terms = np.column_stack([pd.get_dummies(cores["field"]), cores["canola"]])
+
+    def given(*parts: tuple[np.ndarray, float]) -> Estimate:
+        return mixed_posterior(cores["total"], terms, [550, 550, 550, 0], 100, parts).b[-1]
+
+    right = given((same(cores["strip"]), 50.0), (np.eye(len(cores)), 100.0))
+    if effect.std() < right.sd / 3:
+        raise Hint(
+            "`b_canola` is known far too well. Does its prior suit millimetres, in which an effect "
+            "of 50 would be no surprise?"
+        )
+    mistakes = {_NO_STRIPS: lambda: given((np.ones(len(cores)), 100.0))}
+    otherwise = (
+        "`b_canola` is not what the cores say. Each core needs its field's mean, its strip's "
+        "effect, whose SD is learned, and `b_canola` times its value of `canola`."
+    )
+    expect_posterior(effect, right, mistakes, otherwise)
+    lower, upper = np.quantile(effect, [0.025, 0.975])
+    return (
+        f"Canola's strips differ by {effect.mean():+.0f} mm, with a 95% credible interval from "
+        f"{lower:+.0f} to {upper:+.0f}."
+    )
+
+
+def _latest_springs() -> pd.DataFrame:
+    """The lesson's whole cores, from the last spring in which each field was cored."""
+    readings = datasets.cook_farm().data.query("season == 'spring' and year >= 2004 and water < 60")
+    by_core = readings.groupby(["field", "strip", "site", "previous_crop"])["water"]
+    cores = by_core.agg(["sum", "count"]).query("count == 5").reset_index()
+    return cores.assign(
+        total=3.048 * cores["sum"], canola=cores["previous_crop"] == "spring canola"
+    )

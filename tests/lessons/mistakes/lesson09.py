@@ -5,3 +5,11 @@ MISTAKES = [
     ("9.3", "a", "ten to a core"),
     ("9.3", "c", "say why"),
 ]
+
+SHORT = {"pm.sample(2000": "pm.sample(500"}
+NO_STRIPS = {'sigma_strip * pm.Normal("z", dims="strip")': "np.zeros(len(strip_names))"}
+
+WRONG_MODELS = [
+    ("9.A", NO_STRIPS | SHORT, "every core as a replicate"),
+    ("9.A", {'"b_canola", 0, 100': '"b_canola", 0, 1'} | SHORT, "suit millimetres"),
+]
