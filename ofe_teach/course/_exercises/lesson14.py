@@ -41,7 +41,12 @@ def exercise_1(answer: Any) -> str:
 
 
 def exercise_2(answer: Any) -> str:
-    for levels, low, high in [([20, 50, 100, 150], 60, 110), ([0, 40, 80, 120, 200], 70, 170)]:
+    cases = [
+        ([20, 50, 100, 150], 60, 110),
+        ([0, 40, 80, 120, 200], 70, 170),
+        ([20, 50, 100, 150], 70, 190),
+    ]
+    for levels, low, high in cases:
         widths = np.diff(np.clip(levels, low, high))
         mistakes = {
             "Those are widths. Divide by the width of the prior.": widths,
@@ -50,6 +55,9 @@ def exercise_2(answer: Any) -> str:
             ),
             "Give a number for every gap, with 0 for those that the prior misses.": (
                 widths[widths > 0] / (high - low)
+            ),
+            "Where the prior reaches beyond the levels, the weights add up to less than 1.": (
+                widths / widths.sum()
             ),
         }
         otherwise = "For each gap between two rates, what share of the prior's range lies in it?"

@@ -6,10 +6,16 @@ def with_the_wrong_sign(M, slope, join):
     return np.sqrt(gradient @ np.linalg.solve(M, gradient))
 
 
+def scaled_to_add_up_to_one(levels, low, high):
+    widths = np.diff(np.clip(levels, low, high))
+    return widths / widths.sum()
+
+
 MISTAKES = [
     ("14.1", with_the_wrong_sign, "sooner or later"),
     ("14.2", lambda levels, low, high: np.diff(levels) / (high - low), "only the part"),
     ("14.2", lambda levels, low, high: np.diff(np.clip(levels, low, high)), "widths"),
+    ("14.2", scaled_to_add_up_to_one, "less than 1"),
     ("14.3", "a", "No arrangement"),
     ("14.A", (270, 100), "the lower, and then the higher"),
     ("14.A", (20, 270), "starves"),
