@@ -92,7 +92,19 @@ def npv(design, farm):
     return total
 
 
+def table_4_2():
+    """All eight estimates on lesson 15's first farm, after three years of the essay's design."""
+    farm, belief = seasons.draw_farms(2)[0], seasons.first_belief()
+    for year in (1, 2, 3):
+        rates = DESIGNS["The essay's 15 plots"].lay_out(belief.advice, farm, year)
+        belief = seasons.update(belief, rates, farm.harvest(rates, year))
+    draws = sample(belief, np.random.default_rng(1), 500, 5000)[:, :8]
+    names = ["beta_0", "beta_1", "p_bar", "sigma_v", "sigma_phi", "sigma_e", "tau", "rho"]
+    return pd.DataFrame(draws, columns=names).quantile([0.5, 0.025, 0.975]).T
+
+
 def main(count=20):
+    print(table_4_2().round(4), flush=True)
     farms = seasons.draw_farms(count, seed=7)
     told = seasons.study(DESIGNS, farms).npv()
     not_told = {name: [npv(design, farm) for farm in farms] for name, design in DESIGNS.items()}
