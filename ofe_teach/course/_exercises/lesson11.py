@@ -1,5 +1,6 @@
 """Forecasting regional yield."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import geopandas as gpd
@@ -7,8 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from ofe_teach import datasets, regional
-from ofe_teach.course._exercises import call, choice, expect
+from ofe_teach import datasets, laplace, regional
+from ofe_teach.course._exercises import Hint, call, choice, expect
 
 
 def exercise_1(answer: Any) -> str:
@@ -72,6 +73,95 @@ def exercise_4(answer: Any) -> str:
     otherwise = "Make a panel, forecast each year with the default model, join, and score."
     expect(call(answer, counties, years), ratio, mistakes, otherwise)
     return "Now try it on `datasets.kansas_wheat()`. A ratio above 1 means that the mean wins."
+
+
+def exercise_a(answer: Any) -> str:
+    panel, rows = _last_years()
+    county, time = rows["county"], rows["time"]
+    right = laplace.besag(county, panel.neighbours, weights=time)
+    mistakes = {
+        "`own_trend` moves each county's level, and not its slope. Give it `weights=`.": (
+            laplace.besag(county, panel.neighbours)
+        ),
+        "These slopes are unrelated to the neighbours'. Use `laplace.besag`.": (
+            laplace.independent(county, weights=time)
+        ),
+        "The slopes turn about the year 0, which ties them to the levels. Weight by `time`.": (
+            laplace.besag(county, panel.neighbours, weights=rows["year"])
+        ),
+    }
+    otherwise = "`own_trend` should be a Besag effect of `county`, weighted by `time`."
+    _expect_effect(answer, panel, rows, "own_trend", right, mistakes, otherwise)
+    return "Each county now has a slope of its own. Map them, and then backtest the model."
+
+
+def exercise_b(answer: Any) -> str:
+    panel, rows = _last_years()
+    eastings = panel.polygons.centroid.x.to_numpy()
+    east = ((eastings - eastings.mean()) / eastings.std())[rows["county"]]
+    right = laplace.independent(rows["year"], weights=east)
+    mistakes = {
+        "`tilt` is the same in every county, so it repeats the shock. Give it `weights=`.": (
+            laplace.independent(rows["year"])
+        ),
+        "`tilt` has a value for each county. It needs one for each year.": (
+            laplace.independent(rows["county"], weights=east)
+        ),
+        "That is one slope for all years. Use `laplace.independent`.": laplace.fixed(east),
+        "A walk ties each year's tilt to the last. Use `laplace.independent`.": (
+            laplace.rw1(rows["year"], weights=east)
+        ),
+    }
+    otherwise = "`tilt` should be an independent effect of `year`, weighted by each row's `east`."
+    _expect_effect(answer, panel, rows, "tilt", right, mistakes, otherwise)
+    return "Each year now has its own slope across the state. Plot them in order."
+
+
+def _last_years() -> tuple[regional.Panel, pd.DataFrame]:
+    """The end of the lesson's table, which is enough to tell its models apart."""
+    corn = datasets.nebraska_corn(first_year=2008)
+    panel = regional.panel(corn.data, corn.polygons)
+    county = panel.polygons.index.get_indexer(panel.data["region"])
+    return panel, panel.data.assign(county=county, time=(panel.data["year"] - 2004) / 10)
+
+
+def _expect_effect(
+    answer: Any,
+    panel: regional.Panel,
+    rows: pd.DataFrame,
+    name: str,
+    right: laplace.Effect,
+    mistakes: Mapping[str, laplace.Effect],
+    otherwise: str,
+) -> None:
+    """Pass if the reader's effects predict as the model with a drift and ``right`` does."""
+    theirs = call(answer, rows)
+    if not isinstance(theirs, Mapping) or name not in theirs:
+        raise Hint(f'Return a dictionary of effects: those of `with_drift`, and "{name}".')
+    base = {
+        "county": laplace.bym(rows["county"], panel.neighbours),
+        "shock": laplace.independent(rows["year"]),
+        "drift": laplace.fixed(rows["time"]),
+    }
+    if lost := [key for key in base if key not in theirs]:
+        raise Hint(f'The effect "{lost[0]}" is missing. Keep all those of `with_drift`.')
+
+    def predicted(effects: Mapping[str, laplace.Effect]) -> np.ndarray:
+        # With the SDs held, neither their priors nor a search can blur the comparison.
+        parts = ["noise", "county.besag", "county.independent", *effects]
+        fit = laplace.fit(rows["crop_yield"], effects, hold=dict.fromkeys(parts, 10.0))
+        return fit.predictor(quantiles=()).to_numpy()
+
+    try:
+        found = predicted(theirs)
+    except ValueError as error:
+        raise Hint(f"`laplace.fit` cannot use these effects. {error}") from None
+    if np.allclose(found, predicted(base | {name: right}), atol=0.1):
+        return
+    for hint, mistake in mistakes.items():
+        if np.allclose(found, predicted(base | {name: mistake}), atol=0.1):
+            raise Hint(hint)
+    raise Hint(f"{otherwise} Leave the other effects as they are.")
 
 
 def _nine_counties() -> datasets.CountyYields:

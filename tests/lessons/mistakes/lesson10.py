@@ -13,3 +13,12 @@ MISTAKES = [
     ("10.3", "a", "as known"),
     ("10.4", "c", "same inner"),
 ]
+
+WRONG_MODELS = [
+    ("10.A", {"examined * p * (1 - p)": "examined * p", "range(50)": "range(500)"}, "Poisson's"),
+    ("10.A", {"np.sqrt(np.diag(": "(np.diag("}, "variances"),
+    ("10.B", {"-0.2 / np.log(0.01)": "0.2"}, "seldom exceeded"),
+    ("10.B", {"-0.2 / np.log(0.01)": "-np.log(0.01) / 0.2"}, "rate"),
+]
+
+OTHER_WAYS = [("10.B", {"-0.2 / np.log(0.01)": "0.043"})]

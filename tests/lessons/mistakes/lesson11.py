@@ -19,3 +19,20 @@ MISTAKES = [
     ("11.3", "a", "neither"),
     ("11.4", by_cross_validation, "later years"),
 ]
+
+NO_BACKTEST = {"print(scores(": "# print(scores("}
+
+WRONG_MODELS = [
+    ("11.A", {', weights=rows["time"]': ""} | NO_BACKTEST, "not its slope"),
+    (
+        "11.A",
+        {'besag(rows["county"], panel.neighbours': 'independent(rows["county"]'} | NO_BACKTEST,
+        "unrelated",
+    ),
+    ("11.B", {', weights=east[rows["county"]]': ""}, "repeats the shock"),
+    ("11.B", {'independent(rows["year"]': 'independent(rows["county"]'}, "one for each year"),
+]
+
+OTHER_WAYS = [
+    ("11.A", {', weights=rows["time"])': ', scale=5).weighted(rows["time"])'} | NO_BACKTEST),
+]
