@@ -8,11 +8,13 @@ import time
 
 import geopandas as gpd
 import numpy as np
+import nutpie
 import pandas as pd
 import shapely
 from threadpoolctl import threadpool_limits
 
 from ofe_teach import datasets, regional, sampling
+from ofe_teach._chains import Run
 from ofe_teach.laplace._engine import cholesky
 from tests.helpers.regional_nuts import agreement, tuned_model
 
@@ -39,11 +41,9 @@ def nebraska(first_year=2010):
 
 def nuts():
     fit, whole = timed(regional.fit, nebraska(), FULL)
-    _, alone = timed(regional.fit, fit.panel, FULL)
     _, walks = timed(regional.fit, fit.panel, regional.Model("interaction", walks=WEATHER))
-    print(f"{fit}\n{alone:.3f} s; {whole:.2f} s with imputation; {walks:.2f} s with weather walks")
+    print(f"{fit}\n{whole:.2f} s with imputation; {walks:.2f} s with weather walks")
 
-    # This long run also warms the compile cache for the timed one.
     long = sampling.sample(tuned_model(fit), draws=4000, target_accept=0.95)
     print(sampling.convergence(long), agreement(fit, long).round(3), sep="\n")
     draws = long["posterior"]
@@ -52,11 +52,12 @@ def nuts():
     print(f"noise and interaction {draws['total'].mean():.2f} ± {draws['total'].std():.2f}")
 
     # The two take turns, so that a change in the machine's speed falls on both.
+    compiled = nutpie.compile_pymc_model(tuned_model(fit))
     ratios = []
-    for seed in range(1, 7):
-        began = time.process_time() - time.thread_time()  # The sampler has threads of its own.
-        idata = sampling.sample(tuned_model(fit), target_accept=0.95, seed=seed, warn=False)
-        seconds = time.process_time() - time.thread_time() - began
+    for seed in range(1, 10):
+        # What `sampling.sample` runs after compiling, and reports as its sampling time.
+        run = Run(draws=1000, tune=500, chains=4, seed=seed, target_accept=0.95)
+        idata, seconds = timed(run.nuts, compiled, repeats=1)
         result = sampling.convergence(idata)
         # Warm-up is a third of the run, and is needed whatever the ESS.
         needed = seconds * (1 + 2 * 400 / result.ess) / 3
