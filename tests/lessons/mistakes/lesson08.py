@@ -7,3 +7,12 @@ MISTAKES = [
     ("8.3", "d", "do not narrow"),
     ("8.4", "a", "different slopes"),
 ]
+
+FEWER_DRAWS = {"draws=1000, tune=500": "draws=500, tune=300"}
+
+WRONG_MODELS = [
+    ("8.A", {"curve + level[row]": "curve"} | FEWER_DRAWS, "holds the hill"),
+    ("8.A", {"pm.math.minimum(rate, join)": "rate"} | FEWER_DRAWS, "straight line"),
+    ("8.B", {"curve + level[row]": "curve"} | FEWER_DRAWS, "holds the hill"),
+    ("8.B", {"shortfall**2": "shortfall"} | FEWER_DRAWS, "still a linear plateau"),
+]
