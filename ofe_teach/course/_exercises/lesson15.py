@@ -55,7 +55,7 @@ def exercise_3(answer: Any) -> str:
     }
     otherwise = "`differences.reshape(-1, 2)` has one row for each pair."
     expect(call(answer, differences), pairs.std(ddof=1) / np.sqrt(5), mistakes, otherwise)
-    return "Thirty antithetic farms are fifteen observations."
+    return "Forty antithetic farms are twenty observations."
 
 
 exercise_4 = choice(
