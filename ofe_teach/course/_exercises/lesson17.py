@@ -17,7 +17,8 @@ _PRIOR_SCALES = (1.5, 4.0, 12.0)
 
 
 def exercise_a(answer: Any) -> str:
-    rng = np.random.default_rng(1)
+    # A stream of its own: with the reader's seed, their effects would repeat these means.
+    rng = np.random.default_rng(1).spawn(1)[0]
     mean = rng.normal(5, 2, _DRAWS)
     year_sd = rng.uniform(3, 5, _DRAWS)
     trial_sd = rng.uniform(5, 7, _DRAWS)

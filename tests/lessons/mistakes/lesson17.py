@@ -39,8 +39,10 @@ ONE_BY_ONE = {
         'np.mean([rng.normal(0, draws["1|trial_sigma"]) for _ in range(fields * years)], axis=0)'
     ),
 }
+OWN_GENERATOR = {"    seasons = ": "    rng = np.random.default_rng(1)\n    seasons = "}
 
 OTHER_WAYS = [
     ("17.A", ONE_BY_ONE),
+    ("17.A", OWN_GENERATOR),
     ("17.B", {"best = ": "options = options[options['pairs'] > 6]\nbest = "}),
 ]
