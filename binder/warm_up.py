@@ -14,10 +14,8 @@ warnings.simplefilter("ignore", sampling.ConvergenceWarning)
 short = {"draws": 20, "tune": 20, "chains": 2}
 
 strips = simulate.svc_trial(12, 12)
-for errors in ("student", "normal"):
-    svc.fit(strips, errors=errors, **short)
-    svc.fit(strips, spatial=False, errors=errors, **short)
-svc.fit(simulate.svc_trial(12, 12, layout="chequerboard"), **short)
+svc.fit(simulate.svc_trial(12, 12, sigma_e=0.02), **short)  # Small noise has a step of its own.
+svc.fit(strips, spatial=False, **short)
 
 for kind in ("car", "exponential"):
     plateau.fit(strips, kind, thin=1, **short)

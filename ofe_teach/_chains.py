@@ -87,6 +87,7 @@ class Run:
         self.target_accept = target_accept
         self.progress = ProgressLine()
         self.kept: dict[str, np.ndarray] = {}
+        self.stats: dict[str, np.ndarray] = {}  # what the sampler reports on each draw
         self.seconds = self._began = 0.0
         self.length = 1  # as a multiple of the length asked for
 
@@ -110,13 +111,20 @@ class Run:
         yield
         self._began += time.perf_counter() - began
 
-    def keep(self, chain: int | slice, draw: int, values: Mapping[str, Any]) -> None:
+    def keep(
+        self,
+        chain: int | slice,
+        draw: int,
+        values: Mapping[str, Any],
+        stats: Mapping[str, Any] | None = None,
+    ) -> None:
         """Store one chain's draw; or, given a slice, those of chains along the first axis."""
-        for name, value in values.items():
-            if name not in self.kept:
-                one = np.asarray(value[0] if isinstance(chain, slice) else value)
-                self.kept[name] = np.empty((self.chains, self.draws, *one.shape), one.dtype)
-            self.kept[name][chain, draw] = value
+        for store, given in ((self.kept, values), (self.stats, stats or {})):
+            for name, value in given.items():
+                if name not in store:
+                    one = np.asarray(value[0] if isinstance(chain, slice) else value)
+                    store[name] = np.empty((self.chains, self.draws, *one.shape), one.dtype)
+                store[name][chain, draw] = value
 
     def stretches(self, maps: Sequence[str], extend: bool) -> Iterator[range]:
         """The draws to make next, in every chain, until all but the ``maps`` have converged.
@@ -132,7 +140,9 @@ class Run:
             judged = {name: values for name, values in self.kept.items() if name not in maps}
             if _judge(judged.values(), 0).converged:
                 return
-            for values in self.kept.values():
+            if "diverging" in self.stats:  # A divergence is not dropped with its draw.
+                self.stats["diverging"][:, 1::2] |= self.stats["diverging"][:, : 2 * half : 2]
+            for values in (*self.kept.values(), *self.stats.values()):
                 for draw in range(half):
                     values[:, draw] = values[:, 2 * draw + 1]
             self.length *= 2
@@ -184,6 +194,8 @@ class Run:
     ) -> tuple[xr.DataTree, Convergence]:
         """ArviZ's tree of the kept draws, and the verdict on all but the ``maps``."""
         idata = to_idata(self.kept, dims, coords, **groups)
+        for name, values in self.stats.items():
+            idata["sample_stats"][name] = xr.DataArray(values, dims=("chain", "draw"))
         idata.attrs["sampling_seconds"] = self.seconds
         idata.attrs["times_as_long"] = self.length
         return idata, convergence(idata, [name for name in self.kept if name not in maps])

@@ -1,6 +1,7 @@
 """``svc.fit`` and its result."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -12,8 +13,10 @@ from ofe_teach import _results, sampling
 from ofe_teach._chains import Run
 from ofe_teach._checks import FEWER_CELLS, MAX_CELLS, MAX_SIDE, check_memory, one_of
 from ofe_teach.fields import Trial
-from ofe_teach.svc._engine import nuts
+from ofe_teach.svc._engine import hmc
+from ofe_teach.svc._engine.independent import IndependentRoute
 from ofe_teach.svc._engine.problem import Problem
+from ofe_teach.svc._engine.spatial import SpatialRoute
 from ofe_teach.svc.model import COORDS, Priors, make_priors, powers
 
 # Table 5's names, and where each of its parameters is found in the posterior.
@@ -101,10 +104,11 @@ def fit(
     seed: int = 1,
     *,
     draws: int = 750,
-    tune: int = 250,
+    tune: int = 150,
     chains: int = 4,
-    target_accept: float = 0.8,
+    target_accept: float = 0.85,
     warn: bool = True,
+    extend: bool = True,
 ) -> Fit:
     """Fit a quadratic response to the rate whose three coefficients vary from cell to cell.
 
@@ -120,9 +124,11 @@ def fit(
     priors
         See ``make_priors``.
     draws, tune, chains, target_accept
-        Draws kept and warm-up draws for each chain, and NUTS's target acceptance rate.
+        Draws kept and warm-up draws for each chain, and the share of proposals to accept.
     warn
         Give notice of poor convergence and of divergences. Turn it off only to study them.
+    extend
+        If the run is short of draws, go on by itself, to at most eight times its length.
 
     Examples
     --------
@@ -133,6 +139,7 @@ def fit(
     """
     one_of(spatial, "spatial", (True, False))
     one_of(errors, "errors", ("student", "normal"))
+    one_of(extend, "extend", (True, False))
     run = Run(draws, tune, chains, seed, target_accept)
     prior = make_priors(trial, priors)
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
@@ -140,12 +147,12 @@ def fit(
         _check_lattice(*trial.shape)
     check_memory(3 * run.chains * run.draws * len(trial.data), "Use fewer draws or larger cells.")
 
-    report = nuts.sample(Problem(trial, prior, errors == "student"), spatial, run)
+    problem = Problem(trial, prior, errors == "student")
+    route = SpatialRoute if spatial else IndependentRoute
+    hmc.sample(partial(route, problem, run.chains), run, extend)
     coords = COORDS | {"cell": trial.data.index.to_numpy()}
-    groups = {"sample_stats": report["sample_stats"].to_dataset()}
-    groups["observed_data"] = _results.observed_yields(trial)
-    idata, convergence = run.result(_DIMS, coords, ["beta"], **groups)
-    idata.attrs.update(report.attrs)
+    observed = _results.observed_yields(trial)
+    idata, convergence = run.result(_DIMS, coords, ["beta"], observed_data=observed)
     if warn:
         run.give_notice(convergence)
     return Fit(trial, idata, spatial, errors, prior, convergence)

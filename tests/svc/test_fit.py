@@ -19,7 +19,7 @@ def test_model_4_reproduces_table_5(real_data):
     fit = svc.fit(datasets.las_rosas_paper_grid(), priors="paper")
     ours = fit.summary()
     table = published.compare("cao_table5", ours, simulated=False)
-    assert len(ours) == 13 and (table["difference in SDs"].abs() < 0.5).all()
+    assert len(ours) == 13 and (table["difference in SDs"].abs() < 0.2).all()
     assert (table["our sd"] / table["paper sd"]).between(0.85, 1.15).all()
     assert fit.converged and ours["r_hat"].max() <= 1.01 and ours["ess_bulk"].min() >= 400
 
@@ -29,7 +29,7 @@ def test_recovers_a_simulated_truth_with_gaps(layout):
     trial = simulate.svc_trial(40, 24, layout=layout, nu=5, missing=0.1)
     if layout == "chequerboard":
         trial = replace(trial, data=trial.data.query("row < 28 or col < 16"))
-    fit = svc.fit(trial, draws=1200 if layout == "chequerboard" else 750)
+    fit = svc.fit(trial)
     assert fit.converged
 
     truth = {"b0": 60, "b1": 0.3, "b2": -0.001, "sigma_0": 8, "sigma_1": 0.04, "sigma_2": 1e-4}
@@ -67,6 +67,23 @@ def test_the_seed_fixes_every_draw(spatial):
     first, again, other = (run.idata["posterior"]["beta"] for run in runs)
     assert first.equals(again) and not first.equals(other)
     assert not first[0].drop_vars("chain").equals(first[1].drop_vars("chain"))
+
+
+def test_nearly_no_noise_converges_by_going_on_and_says_so(capsys, monkeypatch):
+    trial = simulate.svc_trial(20, 12, layout="chequerboard", sigma_e=0.02, missing=0.2)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    assert not svc.fit(trial, draws=200, extend=False, warn=False).converged
+    assert "short of draws" not in capsys.readouterr().err
+    fit = svc.fit(trial, draws=400)
+    assert fit.converged and fit.idata["posterior"].sizes["draw"] == 400
+    assert f"{fit.idata.attrs['times_as_long']} times the first run" in capsys.readouterr().err
+
+
+def test_divergences_are_in_the_verdict():
+    with pytest.warns(sampling.ConvergenceWarning, match="A divergence marks"):
+        fit = svc.fit(SMALL, draws=100, target_accept=0.01)
+    count = int(fit.idata["sample_stats"]["diverging"].sum())
+    assert count > 1 and f"{count} divergences" in repr(fit)
 
 
 def test_a_short_run_says_that_it_has_not_converged():

@@ -6,87 +6,119 @@ The local level and the noise add the same variance at every rate, so the data f
 the sampler moves that sum and its split.
 """
 
-from math import lgamma
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import digamma
+from scipy.special import digamma, expit, gammaln
 
-from ofe_teach.svc._engine.problem import Problem, b_prior, nu_prior
+from ofe_teach.svc._engine.problem import Problem
 
 
-class IndependentDensity:
-    """A position is b; the log variance from level and noise, from slope and from bend; the logit
-    of the level's share; and, if Student-t, log(ν − 1) and a standard score for each weight."""
+class _State(NamedTuple):
+    value: np.ndarray
+    parts: np.ndarray  # the four variances, in units of their prior scales
+    nu: np.ndarray
+    log_weight: np.ndarray  # this and the rest are for each yield
+    noise: np.ndarray
+    variance: np.ndarray
+    error: np.ndarray
 
-    def __init__(self, problem: Problem) -> None:
+
+class IndependentRoute:
+    """``free`` is b; the log variance from level and noise, from slope and from bend; the logit of
+    the level's share; and, if Student-t, log(ν − 1). ``scores`` are those of the weights."""
+
+    def __init__(self, problem: Problem, chains: int, rng: np.random.Generator) -> None:
         self.problem = problem
+        self.rng = rng
+        self.scales = [4, 5, 7][: 2 + problem.student]
+        self.partners: list[int] = []
         self.from_prior = problem.priors.u_basis * problem.priors.u_scale
-        self.u_terms = problem.terms @ self.from_prior
+        self.u_terms = (problem.terms @ self.from_prior).T
         self.squares = self.u_terms**2
         # What each part adds to the average variance when its SD equals its prior scale.
         self.unit = np.append(problem.priors.u_scale, problem.priors.sigma_e_scale) ** 2
-        self.size = 7 + (1 + len(problem.terms)) * problem.student
 
-    def start(self, rng: np.random.Generator) -> np.ndarray:
-        position, b = rng.normal(size=self.size), self.problem.least_squares()
-        variance = (self.problem.crop_yield - self.problem.terms @ b).var() + 1e-6
-        position[:4] = np.append(b, np.log(variance)) + 0.05 * position[:4]
-        position[4:6] += np.log(variance) - 4
-        position[7:8] = 0.3 * position[7:8] + 2.5
-        return position
+        b = problem.least_squares()
+        log_variance = np.log((problem.crop_yield - problem.terms @ b).var() + 1e-6)
+        self.free = rng.normal(size=(chains, 7 + problem.student))
+        self.free[:, :4] = np.append(b, log_variance) + 0.05 * self.free[:, :4]
+        self.free[:, 4:6] += log_variance - 4
+        self.free[:, 7:] = 0.3 * self.free[:, 7:] + 2.5
+        self.scores = rng.normal(size=(chains, len(problem.terms) * problem.student))
+        self.state = self.evaluate(self.free, self.scores)
 
-    def _state(self, position: np.ndarray) -> tuple[float, np.ndarray, float, np.ndarray]:
-        """The share, the four variances in units of their prior scales, ν and the log weights."""
-        share = 1 / (1 + np.exp(-position[6]))
-        parts = np.exp(position[[3, 4, 5, 3]]) * [share, 1, 1, 1 - share] / self.unit
-        if not self.problem.student:
-            return share, parts, np.inf, np.zeros(len(self.squares))
-        nu = 1 + np.exp(position[7])
-        parts[3] *= (nu - 1) / (nu + 1)  # Heavier tails need a smaller scale for the same spread.
-        return share, parts, nu, position[8:] * np.sqrt(2 / nu)
+    def evaluate(self, free: np.ndarray, scores: np.ndarray) -> _State:
+        priors = self.problem.priors
+        parts = np.exp(free[:, [3, 4, 5, 3]]) / self.unit
+        parts[:, ::3] *= expit(free[:, 6:7] * [1, -1])
+        nu = 1 + np.exp(free[:, 7:])
+        error = self.problem.crop_yield - free[:, :3] @ self.problem.terms.T
+        value = -(((free[:, :3] - priors.b_mean) @ priors.b_to_prior.T) ** 2).sum(axis=1) / 2
+        log_weight = np.zeros_like(error)
+        if self.problem.student:
+            parts[:, 3:] *= (nu - 1) / (nu + 1)  # Heavier tails need a smaller scale.
+            log_weight, slope, _ = _skewed(scores * np.sqrt(2 / nu))
+            log_weight -= 2 / (3 * nu)
+            value += np.log(slope).sum(axis=1)
+            half = nu[:, 0] / 2
+            value += np.log(half) + free[:, 7] - 0.2 * half
+            value += half * (log_weight - np.exp(log_weight)).sum(axis=1)
+            value += error.shape[1] * ((half - 0.5) * np.log(half) - gammaln(half))
+        noise = parts[:, 3:] * self.unit[3] * np.exp(-log_weight)
+        variance = parts[:, :3] @ self.squares + noise
+        value += (np.log(parts) - parts).sum(axis=1) / 2
+        value -= (np.log(variance) + error**2 / variance).sum(axis=1) / 2
+        return _State(value, parts, nu, log_weight, noise, variance, error)
 
-    def __call__(self, position: np.ndarray) -> tuple[float, np.ndarray]:
-        problem, b = self.problem, position[:3]
-        share, parts, nu, log_weight = self._state(position)
-        weight = np.exp(log_weight)
-        noise = parts[3] * self.unit[3] / weight
-        variance = self.squares @ parts[:3] + noise
-        error = problem.crop_yield - problem.terms @ b
+    def gradient(self, free: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        priors = self.problem.priors
+        _, parts, nu, log_weight, noise, variance, error = self.evaluate(free, scores)
         pull = error / variance
-
-        value, d_b = b_prior(b, problem.priors)
-        value += (np.log(parts).sum() - parts.sum() - np.log(variance).sum() - pull @ error) / 2
         d_variance = (pull * pull - 1 / variance) / 2
-        d_log_parts = np.append(d_variance @ self.squares * parts[:3], d_variance @ noise)
-        d_log_parts += (1 - parts) / 2
-        d_level, d_slope, d_bend, d_noise = d_log_parts
-        d_share = d_level * (1 - share) - d_noise * share
-        gradient = [d_b + pull @ problem.terms, [d_level + d_noise, d_slope, d_bend, d_share]]
+        d_log_parts = (1 - parts) / 2
+        d_log_parts[:, :3] += d_variance @ self.squares.T * parts[:, :3]
+        d_log_parts[:, 3] += np.vecdot(d_variance, noise)
+        d_level, d_slope, d_bend, d_noise = d_log_parts.T[..., None]
+        d_share = d_level - (d_level + d_noise) * expit(free[:, 6:7])
+        d_b = (priors.b_mean - free[:, :3]) @ priors.b_to_prior.T @ priors.b_to_prior
+        d_free = [d_b + pull @ self.problem.terms, d_level + d_noise, d_slope, d_bend, d_share]
+        if not self.problem.student:
+            return np.hstack(d_free), scores
+        half = nu / 2
+        weight = np.exp(log_weight)
+        d_log_weight = half * (1 - weight) - d_variance * noise
+        d_nu = 1 / nu + 1 / (nu - 1) - 0.1 + 2 * d_noise / (nu**2 - 1)
+        d_nu += error.shape[1] * (np.log(half) + 1 - 1 / nu - digamma(half)) / 2
+        spread = scores / np.sqrt(half)
+        _, slope, bend = _skewed(spread)
+        d_spread = d_log_weight * slope + bend / slope
+        each = (log_weight - weight - d_spread * spread / nu) / 2 + d_log_weight * 2 / (3 * nu**2)
+        d_nu += each.sum(axis=1, keepdims=True)
+        return np.hstack([*d_free, d_nu * (nu - 1)]), d_spread / np.sqrt(half)
 
-        if problem.student:
-            half, n, fit = nu / 2, len(weight), (log_weight - weight).sum()
-            nu_value, d_nu = nu_prior(nu)
-            value += nu_value + half * fit + n * ((half - 0.5) * np.log(half) - lgamma(half))
-            d_log_weight = half * (1 - weight) - d_variance * noise
-            d_nu += (fit + n * (np.log(half) + 1 - 1 / nu - digamma(half))) / 2
-            d_nu += 2 * d_noise / (nu**2 - 1) - d_log_weight @ log_weight / (2 * nu)
-            gradient += [[d_nu * (nu - 1)], d_log_weight / np.sqrt(half)]
-        return value, np.concatenate(gradient)
-
-    def record(self, position: np.ndarray, rng: np.random.Generator) -> dict[str, Any]:
+    def between(self, tuning: bool) -> dict[str, np.ndarray]:
         """Draw local effects and errors from their prior, then share out what is left over."""
-        problem, b = self.problem, position[:3]
-        _, parts, nu, log_weight = self._state(position)
-        sd, sigma_e = np.sqrt(parts[:3]), np.sqrt(parts[3] * self.unit[3])
-        noise = sigma_e**2 / np.exp(log_weight)
+        seen = np.flatnonzero(self.problem.seen)
+        _, parts, nu, _, noise, variance, error = self.state
+        sd = np.sqrt(parts[:, :3, None])
+        loading = sd * self.u_terms
+        fields = self.rng.normal(size=(len(parts), 3, len(self.problem.seen)))
+        left = self.rng.normal(error, np.sqrt(noise)) - (loading * fields[..., seen]).sum(axis=1)
+        fields[..., seen] += loading * (left / variance)[:, None]
 
-        local = sd * rng.normal(size=(len(problem.seen), 3))
-        left = problem.crop_yield - problem.terms @ b - rng.normal(0, np.sqrt(noise))
-        left -= (self.u_terms * local[problem.seen]).sum(axis=1)
-        left /= self.squares @ parts[:3] + noise
-        local[problem.seen] += left[:, None] * self.u_terms * parts[:3]
-
-        draw = problem.in_user_units(b, self.from_prior * sd, local @ self.from_prior.T, sigma_e)
+        sigma_e = np.sqrt(parts[:, 3] * self.unit[3])
+        draw = self.problem.in_user_units(
+            self.free[:, :3], self.from_prior * sd.mT, fields, sigma_e
+        )
         del draw["corr_u"]
-        return draw | ({"nu": nu} if problem.student else {})
+        return draw | ({"nu": nu[:, 0]} if self.problem.student else {})
+
+    def learn(self) -> None:
+        """This route has no guide."""
+
+
+def _skewed(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A rising curve near x − x²/6, which skews a normal into a log Gamma; and its derivatives."""
+    root = np.sqrt(1 + x * x / 6)
+    return x - 2 * (root - 1), 1 - x / (3 * root), -1 / (3 * root * root * root)
