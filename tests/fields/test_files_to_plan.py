@@ -13,10 +13,9 @@ from tools.make_example import example_text
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore::ofe_teach.sampling.ConvergenceWarning")
 def test_a_plan_from_svc_captures_most_of_the_profit_of_a_perfect_one(tmp_path):
     result, fit = files_to_plan(simulate.monitor_trial(), tmp_path)
-    assert fit.convergence.r_hat < 1.05
+    assert fit.converged
     assert result["covered"] > 0.99
     # This route gets 94–97%. The aim of 95% is asserted for lesson 16's, in test_other_fields.py.
     assert result["captured"] >= 0.92

@@ -54,10 +54,12 @@ def run_with_solutions(lesson):
 @pytest.mark.parametrize("lesson", RUNS)
 def test_with_real_data(lesson, real_data):
     run, cells = run_with_solutions(lesson)
-    assert run.notices <= {"ConvergenceWarning"}
+    assert run.notices <= {"ConvergenceWarning"}  # A wrong model may have one, but no other cell.
+    outputs = [output for cell in cells for output in cell.get("outputs", [])]
+    assert [output for output in outputs if "ofe_teach_notice" in output.get("metadata", {})] == []
     assert len(verdicts(cells)) >= len(verdicts(nbformat.read(lesson, as_version=4).cells))
-    # Another processor rounds differently and so makes other draws, which may just miss the aim
-    # that the saved lesson meets. A real failure misses it by far.
+    # PyMC's own sampler does not go on by itself. Another processor rounds differently and so makes
+    # other draws, which may just miss the aim that the saved lesson meets.
     for r_hat, ess in verdicts(cells):
         assert r_hat < 1.03 and ess > 250
 
