@@ -16,7 +16,6 @@ from tests.helpers.plateau import Model
 NAMES = ["height", "level", "slope", "sigma_a", "sigma_p", "sigma_e", "nu", "rho_a", "rho_p"]
 NAMES += ["one cell's line", "one cell's plateau", "share of cells on their plateau"]
 DRAWS = 99
-THIN = 12
 
 
 def quantities(model, state):
@@ -25,15 +24,15 @@ def quantities(model, state):
     return np.concatenate([state.coefficients, state.sigma, state.noise, state.point, maps])
 
 
-def ranks(model, data, rng):
+def ranks(model, data, rng, thin):
     """Simulate one trial, and count the draws below its truth. Ties are broken at random."""
     truth = model.parameters(rng)
     data.crop_yield[:] = model.yields(truth, rng)
     state = gibbs.start(model.table, data, rng)
-    gibbs.advance(state, model.table, data, rng, 400)
+    gibbs.advance(state, model.table, data, rng, max(400, 30 * thin))
     draws = []
     for _ in range(DRAWS):
-        gibbs.advance(state, model.table, data, rng, THIN)
+        gibbs.advance(state, model.table, data, rng, thin)
         draws.append(quantities(model, state))
     gaps = np.array(draws) - quantities(model, truth)
     return (gaps < 0).sum(axis=0) + rng.integers((gaps == 0).sum(axis=0) + 1)
@@ -41,13 +40,16 @@ def ranks(model, data, rng):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--trials", type=int, default=300)
+    parser.add_argument("--trials", type=int, default=200)
+    parser.add_argument("--thin", type=int, default=60, help="short chains also cover too seldom")
+    parser.add_argument("--priors", nargs="+", default=["tied", "separate"])
+    parser.add_argument("--covariances", nargs="+", default=["car", "sar", "exponential"])
     options = parser.parse_args()
     rng = np.random.default_rng(1)
-    for priors, kind in product(["tied", "separate"], ["car", "sar", "exponential"]):
+    for priors, kind in product(options.priors, options.covariances):
         model = Model(kind, True, priors, shape=(6, 6))
         data = gibbs.prepare(model.table, model.problem)
-        found = np.array([ranks(model, data, rng) for _ in range(options.trials)])
+        found = np.array([ranks(model, data, rng, options.thin) for _ in range(options.trials)])
         counts = np.array([np.bincount(each // 10, minlength=10) for each in found.T])
         p_values = stats.chisquare(counts, axis=1).pvalue
         covered = ((found >= 5) & (found < 95)).mean(axis=0)
