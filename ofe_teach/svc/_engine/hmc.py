@@ -15,7 +15,7 @@ from ofe_teach._chains import Run
 from ofe_teach._compile import fast
 from ofe_teach.svc._engine.head import first_head
 
-_MOST_STEPS = 24
+_MOST_STEPS = 14  # Where more are wanted, gaps and tails are the brake, and more paths do better.
 _DIVERGENT = 1000  # an error in energy
 _WINDOWS = np.array([0.06, 0.12, 0.2, 0.3, 0.45, 0.75])  # Shares of the warm-up at which it learns.
 
