@@ -1,6 +1,6 @@
-"""`svc.fit` with its defaults on twenty varied trials. Name a seed (2 by default).
+"""`svc.fit` with its defaults on twenty varied trials. Name a seed (3 by default).
 
-Seed 1's trials were used to build the sampler. Montana's two are real, and the same for any seed.
+Seeds 1 and 2 were used to build the sampler. So were the two real trials, from Montana.
 """
 
 import sys
@@ -10,7 +10,7 @@ from ofe_teach import datasets, simulate, svc
 from tests.helpers.varied_trials import TRIALS
 
 
-def main(seed=2):
+def main(seed=3):
     datasets.fetch("montana_2016_yield.zip")  # An error, where the trial would be simulated.
     svc.fit(simulate.svc_trial(sigma_e=0.02), draws=10, tune=20, warn=False)  # Compiles.
     in_time = 0

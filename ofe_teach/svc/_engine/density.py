@@ -46,6 +46,7 @@ class Density:
         priors = problem.priors
         volume = np.linalg.slogdet(priors.u_basis)[1]
         self._scales = np.array([*priors.u_scale, priors.sigma_e_scale, volume])
+        self._moments = (terms @ terms.T).astype(float) / lattice.size
         each = np.eye(12 + problem.student)
         self._nudges = _NUDGE * np.vstack([0 * each[0], each, -each])
         # A wave's prior precision is a side's three weights times these, for each side.
@@ -61,7 +62,17 @@ class Density:
         out = np.zeros(len(free), HYPER)
         counts = (*self.lattice.shape, len(self.problem.crop_yield))
         free = np.ascontiguousarray(free, float)
-        unpack(free, self.problem.priors.u_basis, self._scales, self.guide.known, counts, out)
+        basis = self.problem.priors.u_basis
+        unpack(
+            free,
+            basis,
+            self._scales,
+            self.guide.known,
+            self.guide.usual,
+            self._moments,
+            counts,
+            out,
+        )
         return out
 
     def state(self, free: np.ndarray, scores: np.ndarray) -> State:
@@ -79,7 +90,7 @@ class Density:
         lattice = self.lattice
         self._sd, waves = sd, _ = np.empty((2, *scores.shape), scores.dtype)
         flat = np.empty((7, *self._tamed.shape), scores.dtype)
-        self._prior, self._loading, self._left, rough, error, self._inflation, d_error = flat
+        self._prior, self._loading, self._rest, rough, error, self._inflation, d_error = flat
         response = np.empty_like(scores[:, 1:])
         kernels.wave_sds(hyper, *lattice.sides, self.guide.share, self._prior, sd)
         kernels.responses(hyper, scores, self._targets, sd, waves, response)
@@ -89,8 +100,9 @@ class Density:
             scores[:, 1:] = np.array([[cos, sin], [-sin, cos]], scores.dtype).T @ turned
             kernels.responses(hyper, scores, self._targets, sd, waves, response)
         response = lattice.to_cells(response)
-        kernels.left_over(hyper, self._tamed, self.terms, response, self._loading, self._left)
-        self._signal = lattice.to_waves(self._left)
+        left = np.empty_like(rough)
+        kernels.left_over(hyper, self._tamed, self.terms, response, self._loading, self._rest, left)
+        self._signal = lattice.to_waves(left)
         kernels.level(hyper, scores, self._prior, sd, self._signal, waves, rough)
         if wanted is not None:
             scores[:, 0] = (wanted[:, 0] - waves[:, 0]) / sd[:, 0]
@@ -98,7 +110,7 @@ class Density:
         self._rough = lattice.to_cells(rough)
 
         self._slope = slope = np.zeros(len(hyper), HYPER)
-        cells = (self.seen, self.guide.taming, self._loading, self._left, self._rough)
+        cells = (self.seen, self.guide.taming, self._loading, self._rest, self._rough)
         kernels.errors(hyper, slope, *cells, error, self._inflation, d_error)
         value = hyper["precision"] * slope["precision"]
         if self.problem.student:
@@ -136,8 +148,8 @@ class Density:
         level = (scores, self._prior, sd, self._signal)
         kernels.back_through_level(hyper, slope, *level, d_waves, d_signal, d_prior)
         d_response = np.empty_like(scores[:, 1:])
-        cells = (self.terms, self._loading, self._left, self._rough, d_error)
-        kernels.back_through_left(slope, *cells, lattice.to_cells(d_signal), d_response)
+        cells = (self.terms, self._loading, self._rest, self._rough, d_error)
+        kernels.back_through_left(hyper, slope, *cells, lattice.to_cells(d_signal), d_response)
         d_response = lattice.to_waves(d_response)
         others = (scores, self._targets, self.guide.share, sd, waves)
         kernels.back_through_responses(hyper, slope, *others, d_response, d_waves, d_prior)

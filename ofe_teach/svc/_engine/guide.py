@@ -34,6 +34,7 @@ class Guide:
         self._terms = np.linalg.solve(self.known.T, terms).astype(terms.dtype)
         self._weight = weight.astype(terms.dtype)
         self._smoothing = (1 - weight * np.exp(2 * rough[3])).astype(terms.dtype)
+        self.usual = float(np.exp(2 * rough[0]))
         self.noise_share = np.mean(weight) * np.exp(2 * rough[3])  # of the surprise in a yield
 
         # Some waves are better known than others. The variance of a gradient measures that.

@@ -18,6 +18,8 @@ HYPER = np.dtype(
         ("turn", float, 2),  # cos and sin of the angle at which the other two are known separately
         ("strength", float, 3),  # how well each field is known
         ("tilt", float, 2),  # the slope and bend that come with a unit of level
+        ("floor", float),  # a yield is divided by its loading, if the square of that is above this
+        ("gain", float),  # weighs the level's signal
         ("pull", float, (2, 3)),  # weighs the guide's targets, for the second and third fields
         ("averages", float, 3),  # the fields' flat waves
         ("sides", float, (2, 3)),  # weighs a wave, its roughness and the ends, in the prior
@@ -35,6 +37,8 @@ def unpack(
     u_basis: np.ndarray,
     scales: np.ndarray,
     known: np.ndarray,
+    usual: float,
+    moments: np.ndarray,
     counts: tuple[int, int, int],
     out: np.ndarray,
 ) -> None:
@@ -42,7 +46,8 @@ def unpack(
 
     ``scales`` are the priors' for the three SDs and σe, and then the log determinant of
     ``u_basis``. ``known`` is the triangular root of a cell's information about its slope and bend.
-    ``counts`` are the lattice's two sides and the number of yields.
+    ``usual`` is the guide's variance of the level. ``moments`` are the mean products of the terms,
+    and ``counts`` the lattice's two sides and the number of yields.
     """
     loose = np.empty((3, 3))
     cells = counts[0] * counts[1]
@@ -78,7 +83,14 @@ def unpack(
         hyper.turn[0], hyper.turn[1] = cosine, sine
         hyper.tilt[0], hyper.tilt[1] = tilt1, tilt2
         hyper.information = exp(-2 * free[11])
-        hyper.strength[0] = variance * hyper.information
+        square = (
+            1
+            + moments[0, 0] * tilt1**2
+            + (2 * moments[0, 1] * tilt1 + moments[1, 1] * tilt2) * tilt2
+        )
+        hyper.floor = square / 4
+        hyper.gain = sqrt(variance) * square * hyper.information
+        hyper.strength[0] = variance * square * hyper.information
         factor = hyper.factor
         factor[0, 0] = sqrt(variance)
         for k in range(2):
@@ -92,6 +104,9 @@ def unpack(
             shared = (
                 first * known[0, 0] * tilt1 + (first * known[0, 1] + second * known[1, 1]) * tilt2
             )
+            shared *= tanh(
+                3 * variance / usual
+            )  # A level near zero shows little, whatever the tilt.
             hyper.pull[k, 0], hyper.pull[k, 1], hyper.pull[k, 2] = -shared, first, second
 
         # Priors with their Jacobians (half-normal, LKJ(1), uniform), and normalising constants.

@@ -19,6 +19,8 @@ class _State(NamedTuple):
     parts: np.ndarray  # the four variances, in units of their prior scales
     nu: np.ndarray
     log_weight: np.ndarray  # this and the rest are for each yield
+    weight: np.ndarray
+    slope: np.ndarray  # of the log weight in its scaled score
     noise: np.ndarray
     variance: np.ndarray
     error: np.ndarray
@@ -48,32 +50,44 @@ class IndependentRoute:
         self.scores = rng.normal(size=(chains, len(problem.terms) * problem.student))
         self.state = self.evaluate(self.free, self.scores)
 
-    def evaluate(self, free: np.ndarray, scores: np.ndarray) -> _State:
-        priors = self.problem.priors
+    def _state(self, free: np.ndarray, scores: np.ndarray) -> _State:
+        """All but the value."""
         parts = np.exp(free[:, [3, 4, 5, 3]]) / self.unit
         parts[:, ::3] *= expit(free[:, 6:7] * [1, -1])
         nu = 1 + np.exp(free[:, 7:])
         error = self.problem.crop_yield - free[:, :3] @ self.problem.terms.T
-        value = -(((free[:, :3] - priors.b_mean) @ priors.b_to_prior.T) ** 2).sum(axis=1) / 2
         log_weight = np.zeros_like(error)
+        slope, weight = np.ones((2, *error.shape))
         if self.problem.student:
             parts[:, 3:] *= (nu - 1) / (nu + 1)  # Heavier tails need a smaller scale.
-            log_weight, slope, _ = _skewed(scores * np.sqrt(2 / nu))
-            log_weight -= 2 / (3 * nu)
-            value += np.log(slope).sum(axis=1)
-            half = nu[:, 0] / 2
-            value += np.log(half) + free[:, 7] - 0.2 * half
-            value += half * (log_weight - np.exp(log_weight)).sum(axis=1)
-            value += error.shape[1] * ((half - 0.5) * np.log(half) - gammaln(half))
-        noise = parts[:, 3:] * self.unit[3] * np.exp(-log_weight)
+            # A rising curve near x − x²/6 skews a normal into the log of a Gamma.
+            spread = scores * np.sqrt(2 / nu)
+            root = np.sqrt(1 + spread * spread / 6)
+            log_weight = spread - 2 * root + (2 - 2 / (3 * nu))
+            slope = 1 - spread / (3 * root)
+            weight = np.exp(log_weight)
+        noise = parts[:, 3:] * self.unit[3] / weight
         variance = parts[:, :3] @ self.squares + noise
+        value = np.zeros(len(free))
+        return _State(value, parts, nu, log_weight, weight, slope, noise, variance, error)
+
+    def evaluate(self, free: np.ndarray, scores: np.ndarray) -> _State:
+        priors = self.problem.priors
+        state = value, parts, nu, log_weight, weight, slope, _, variance, error = self._state(
+            free, scores
+        )
+        value -= (((free[:, :3] - priors.b_mean) @ priors.b_to_prior.T) ** 2).sum(axis=1) / 2
         value += (np.log(parts) - parts).sum(axis=1) / 2
-        value -= (np.log(variance) + error**2 / variance).sum(axis=1) / 2
-        return _State(value, parts, nu, log_weight, noise, variance, error)
+        value -= (np.log(variance / slope**2) + error**2 / variance).sum(axis=1) / 2
+        if self.problem.student:
+            half = nu[:, 0] / 2
+            value += np.log(half) + free[:, 7] + half * ((log_weight - weight).sum(axis=1) - 0.2)
+            value += error.shape[1] * ((half - 0.5) * np.log(half) - gammaln(half))
+        return state
 
     def gradient(self, free: np.ndarray, scores: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         priors = self.problem.priors
-        _, parts, nu, log_weight, noise, variance, error = self.evaluate(free, scores)
+        _, parts, nu, log_weight, weight, slope, noise, variance, error = self._state(free, scores)
         pull = error / variance
         d_variance = (pull * pull - 1 / variance) / 2
         d_log_parts = (1 - parts) / 2
@@ -86,21 +100,21 @@ class IndependentRoute:
         if not self.problem.student:
             return np.hstack(d_free), scores
         half = nu / 2
-        weight = np.exp(log_weight)
         d_log_weight = half * (1 - weight) - d_variance * noise
         d_nu = 1 / nu + 1 / (nu - 1) - 0.1 + 2 * d_noise / (nu**2 - 1)
         d_nu += error.shape[1] * (np.log(half) + 1 - 1 / nu - digamma(half)) / 2
         spread = scores / np.sqrt(half)
-        _, slope, bend = _skewed(spread)
-        d_spread = d_log_weight * slope + bend / slope
-        each = (log_weight - weight - d_spread * spread / nu) / 2 + d_log_weight * 2 / (3 * nu**2)
-        d_nu += each.sum(axis=1, keepdims=True)
+        square = 1 + spread * spread / 6
+        d_spread = d_log_weight * slope - 1 / (3 * square * np.sqrt(square) * slope)
+        d_nu += (log_weight - weight).sum(axis=1, keepdims=True) / 2
+        d_nu -= np.vecdot(d_spread, spread)[:, None] / (2 * nu)
+        d_nu += d_log_weight.sum(axis=1, keepdims=True) * 2 / (3 * nu**2)
         return np.hstack([*d_free, d_nu * (nu - 1)]), d_spread / np.sqrt(half)
 
     def between(self, tuning: bool) -> dict[str, np.ndarray]:
         """Draw local effects and errors from their prior, then share out what is left over."""
         seen = np.flatnonzero(self.problem.seen)
-        _, parts, nu, _, noise, variance, error = self.state
+        _, parts, nu, *_, noise, variance, error = self.state
         sd = np.sqrt(parts[:, :3, None])
         loading = sd * self.u_terms
         fields = self.rng.normal(size=(len(parts), 3, len(self.problem.seen)))
@@ -116,9 +130,3 @@ class IndependentRoute:
 
     def learn(self) -> None:
         """This route has no guide."""
-
-
-def _skewed(x: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A rising curve near x − x²/6, which skews a normal into a log Gamma; and its derivatives."""
-    root = np.sqrt(1 + x * x / 6)
-    return x - 2 * (root - 1), 1 - x / (3 * root), -1 / (3 * root * root * root)

@@ -12,7 +12,6 @@ import numpy as np
 from ofe_teach._compile import fast
 
 Array = np.ndarray
-_LEAST_LOADING = 0.5  # A yield is divided by the level's loading, but never by less than this.
 
 
 @fast
@@ -64,16 +63,23 @@ def responses(
 
 @fast
 def left_over(
-    hypers: Array, tamed: Array, terms: Array, response: Array, loading: Array, left: Array
+    hypers: Array,
+    tamed: Array,
+    terms: Array,
+    response: Array,
+    loading: Array,
+    rest: Array,
+    left: Array,
 ) -> None:
-    """What a unit of level adds to each yield, and the level that would explain it exactly."""
+    """What a unit of level adds to each yield, the rest of it, and the level that explains that."""
     real = left.dtype.type
     for h in range(len(hypers)):
-        slope, bend = real(hypers[h].tilt[0]), real(hypers[h].tilt[1])
+        slope, bend, floor = real(hypers[h].tilt[0]), real(hypers[h].tilt[1]), real(hypers[h].floor)
         for c in range(left.shape[1]):
-            loading[h, c] = real(1) + slope * terms[0, c] + bend * terms[1, c]
-            rest = tamed[h, c] - terms[0, c] * response[h, 0, c] - terms[1, c] * response[h, 1, c]
-            left[h, c] = rest / max(loading[h, c], real(_LEAST_LOADING))
+            unit = real(1) + slope * terms[0, c] + bend * terms[1, c]
+            over = tamed[h, c] - terms[0, c] * response[h, 0, c] - terms[1, c] * response[h, 1, c]
+            loading[h, c], rest[h, c] = unit, over
+            left[h, c] = over * unit / max(unit * unit, floor)
 
 
 @fast
@@ -87,7 +93,7 @@ def level(
     real = sd.dtype.type
     for h in range(len(hypers)):
         size = real(hypers[h].factor[0, 0])
-        pull = real(size * hypers[h].information)
+        pull = real(hypers[h].gain)
         for w in range(sd.shape[2]):
             scaled = sd[h, 0, w] * signal[h, w]
             waves[h, 0, w] = sd[h, 0, w] * (scores[h, 0, w] + pull * scaled)
@@ -101,21 +107,21 @@ def errors(
     seen: Array,
     taming: Array,
     loading: Array,
-    left: Array,
+    rest: Array,
     rough: Array,
     error: Array,
     inflation: Array,
     d_error: Array,
 ) -> None:
     """The likelihood, but for its logarithms. Imputed yields are normal, so say nothing of ν."""
-    real = left.dtype.type
+    real = rest.dtype.type
     for h in range(len(hypers)):
         hyper = hypers[h]
         spread, information = real(hyper.tail * hyper.precision), real(hyper.information)
-        pull = real((1 + hyper.tail) * hyper.precision)
+        pull, floor = real((1 + hyper.tail) * hyper.precision), real(hyper.floor)
         observed = imputed = 0.0
-        for c in range(left.shape[1]):
-            unexplained = left[h, c] * max(real(_LEAST_LOADING) - loading[h, c], real(0))
+        for c in range(rest.shape[1]):
+            unexplained = rest[h, c] * max(real(1) - loading[h, c] * loading[h, c] / floor, real(0))
             miss = loading[h, c] * rough[h, c] + unexplained - taming[c]
             square = seen[c] * miss * miss
             inflated = real(1) + spread * square
@@ -227,7 +233,7 @@ def back_through_level(
     real = sd.dtype.type
     for h in range(len(hypers)):
         size = real(hypers[h].factor[0, 0])
-        pull = real(size * hypers[h].information)
+        pull = real(hypers[h].gain)
         d_size = d_pull = d_strength = real(0)
         for w in range(sd.shape[2]):
             width, score = sd[h, 0, w], scores[h, 0, w]
@@ -242,37 +248,42 @@ def back_through_level(
             d_prior[h, w] = d_precision + width * by_rough * signal[h, w]
             d_waves[h, 0, w] = d_score
             d_rough[h, w] = d_signal
-        slopes[h].factor[0, 0] += d_size + d_pull * hypers[h].information
-        slopes[h].information += d_pull * size
+        slopes[h].factor[0, 0] += d_size
+        slopes[h].gain = d_pull
         slopes[h].strength[0] = d_strength
 
 
 @fast
 def back_through_left(
+    hypers: Array,
     slopes: Array,
     terms: Array,
     loading: Array,
-    left: Array,
+    rest: Array,
     rough: Array,
     d_error: Array,
     d_left: Array,
     d_response: Array,
 ) -> None:
-    real = left.dtype.type
-    least = real(_LEAST_LOADING)
+    real = rest.dtype.type
     for h in range(len(slopes)):
-        d_slope = d_bend = real(0)
-        for c in range(left.shape[1]):
-            divisor = max(loading[h, c], least)
-            d_rest = (d_left[h, c] + d_error[h, c] * (divisor - loading[h, c])) / divisor
-            d_loading = d_error[h, c] * rough[h, c]
-            d_loading -= left[h, c] * (d_rest if loading[h, c] > least else d_error[h, c])
+        floor = real(hypers[h].floor)
+        d_slope = d_bend = d_floor = real(0)
+        for c in range(rest.shape[1]):
+            unit, miss = loading[h, c], d_error[h, c]
+            inverse = real(1) / max(unit * unit, floor)
+            short = max(real(1) - unit * unit / floor, real(0))
+            d_rest = d_left[h, c] * unit * inverse + miss * short
+            by_level = rest[h, c] * d_left[h, c] * inverse
+            by_error = rest[h, c] * miss * unit * inverse
+            d_loading = miss * rough[h, c]
+            d_loading += by_level - real(2) * by_error if short > 0 else -by_level
+            d_floor += unit * inverse * (by_error - by_level) if short > 0 else real(0)
             d_slope += d_loading * terms[0, c]
             d_bend += d_loading * terms[1, c]
             d_response[h, 0, c] = -d_rest * terms[0, c]
             d_response[h, 1, c] = -d_rest * terms[1, c]
-        slopes[h].tilt[0] = d_slope
-        slopes[h].tilt[1] = d_bend
+        slopes[h].tilt[0], slopes[h].tilt[1], slopes[h].floor = d_slope, d_bend, d_floor
 
 
 @fast
