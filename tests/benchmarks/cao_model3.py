@@ -12,7 +12,7 @@ def main():
     datasets.fetch("lasrosas.corn.txt")  # An error, where the next line would simulate.
     trial = datasets.las_rosas_paper_grid()
     priors = replace(svc.make_priors(trial, "paper"), sigma_u=[0.1, 0.01, 0.001])
-    fit = svc.fit(trial, spatial=False, priors=priors)
+    fit = svc.fit(trial, spatial=False, priors=priors, draws=1500)
     tree = diagnostics.for_arviz(fit)
     loo = az.loo(tree, pointwise=True)
     r_squared = az.bayesian_r2(tree, "fitted", "sigma_e", summary=False)
