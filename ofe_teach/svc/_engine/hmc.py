@@ -1,8 +1,8 @@
 """Hamiltonian Monte Carlo on all chains at once, for a posterior that is nearly standard normal.
 
 A position is a few free numbers and many scores. A path turns exactly as it would under a standard
-normal, and is kicked by the rest of the gradient (split HMC: Shahbaba and others, 2014; Casas and
-others, 2022). So the number of scores does not shrink the step, as it does the leapfrog's.
+normal, and is kicked by the rest of the gradient (split HMC: Shahbaba and others, 2014). So the
+number of scores does not shrink the step, as it does the leapfrog's.
 """
 
 from collections.abc import Callable

@@ -101,14 +101,10 @@ class SpatialRoute:
 
     def _move(self, hyper: np.ndarray, waves: np.ndarray, averages: np.ndarray) -> None:
         """Find the position at which the fields have these waves and averages."""
-        flat = (hyper["sides"] @ [1, 0, 0] + 2 * hyper["sides"][..., 2] / self.lattice.shape).prod(
-            1
-        )
-        level, second, third = np.sqrt(flat) * averages.T
+        flat = hyper["sides"][..., 0] + 2 * hyper["sides"][..., 2] / self.lattice.shape
+        level, second, third = np.sqrt(flat.prod(axis=1)) * averages.T
         cos, sin = hyper["turn"].T
-        self.free[:, :3] = np.transpose(
-            [level, cos * second - sin * third, sin * second + cos * third]
-        )
+        self.free[:, :3].T[:] = level, cos * second - sin * third, sin * second + cos * third
         self.scores, self.state = self.density.moved_to(self.free, waves)
 
     def learn(self) -> None:
@@ -124,9 +120,8 @@ class SpatialRoute:
         if self.problem.student:
             # Sweeps pay where the noise is hard to see, or where ν has proved slow.
             chains = len(self.free)
-            slow = (
-                len(rough) > 100 and np.corrcoef(rough[chains:, 4], rough[:-chains, 4])[0, 1] > 0.55
-            )
+            tail = rough[:, 4]
+            slow = len(tail) > 100 and np.corrcoef(tail[chains:], tail[:-chains])[0, 1] > 0.55
             self._sweeps = int(np.clip(2 / self.guide.noise_share - 4, 6 * slow, _MOST_SWEEPS))
         # The guide also sets how the second and third fields are turned.
         hyper = self.density.hyper(self.free)
