@@ -19,6 +19,7 @@ from ofe_teach.svc._engine.problem import Problem
 from ofe_teach.svc._engine.spatial import SpatialRoute
 from ofe_teach.svc.model import COORDS, Priors, make_priors, powers
 
+_SMALL = 400
 # Table 5's names, and where each of its parameters is found in the posterior.
 _TABLE_NAMES = {
     "b": ["b0", "b1", "b2"],
@@ -106,7 +107,7 @@ def fit(
     draws: int = 750,
     tune: int = 150,
     chains: int = 4,
-    target_accept: float = 0.85,
+    target_accept: float | None = None,
     warn: bool = True,
     extend: bool = True,
 ) -> Fit:
@@ -124,7 +125,8 @@ def fit(
     priors
         See ``make_priors``.
     draws, tune, chains, target_accept
-        Draws kept and warm-up draws for each chain, and the share of proposals to accept.
+        Draws kept and warm-up draws for each chain, and the share of proposals to accept. That is
+        0.85 by default, or 0.95 for a trial with under 400 yields.
     warn
         Give notice of poor convergence and of divergences. Turn it off only to study them.
     extend
@@ -140,8 +142,10 @@ def fit(
     one_of(spatial, "spatial", (True, False))
     one_of(errors, "errors", ("student", "normal"))
     one_of(extend, "extend", (True, False))
-    run = Run(draws, tune, chains, seed, target_accept)
     prior = make_priors(trial, priors)
+    if target_accept is None:  # A small trial's posterior is further from normal.
+        target_accept = 0.95 if trial.data["crop_yield"].count() < _SMALL else 0.85
+    run = Run(draws, tune, chains, seed, target_accept)
     trial = replace(trial)  # A checked copy, so that later edits to the table cannot reach the fit.
     if spatial:
         _check_lattice(*trial.shape)

@@ -29,7 +29,7 @@ def ranks(spatial, count):
     for index, crop_yield in enumerate(yields):
         trial = replace(TRIAL, data=TRIAL.data.copy())
         trial.data.loc[seen, "crop_yield"] = crop_yield
-        settings = {"draws": 100, "tune": 60, "seed": index, "warn": False}
+        settings = {"draws": 100, "tune": 60, "seed": index, "target_accept": 0.85, "warn": False}
         posterior = svc.fit(trial, spatial, priors=priors, **settings).idata["posterior"]
         row = {}
         for name, truth in zip(names, truths, strict=True):
