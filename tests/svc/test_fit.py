@@ -69,13 +69,13 @@ def test_the_seed_fixes_every_draw(spatial):
     assert not first[0].drop_vars("chain").equals(first[1].drop_vars("chain"))
 
 
-def test_nearly_no_noise_converges_by_going_on_and_says_so(capsys, monkeypatch):
+def test_a_run_that_is_short_of_draws_goes_on_and_says_so(capsys, monkeypatch):
     trial = simulate.svc_trial(20, 12, layout="chequerboard", sigma_e=0.02, missing=0.2)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     assert not svc.fit(trial, draws=200, extend=False, warn=False).converged
     assert "short of draws" not in capsys.readouterr().err
-    fit = svc.fit(trial, draws=400)
-    assert fit.converged and fit.idata["posterior"].sizes["draw"] == 400
+    fit = svc.fit(trial, draws=200, warn=False)
+    assert fit.convergence.ess >= 400 and fit.idata["posterior"].sizes["draw"] == 200
     assert f"{fit.idata.attrs['times_as_long']} times the first run" in capsys.readouterr().err
 
 
