@@ -148,7 +148,7 @@ class Run:
             self.length *= 2
             yield range(half, self.draws)
 
-    def nuts(self, compiled: Any, **settings: int) -> xr.DataTree:
+    def nuts(self, compiled: Any) -> xr.DataTree:
         """Run nutpie on a model that it has compiled."""
         share_done = 0.0
 
@@ -170,7 +170,6 @@ class Run:
                 progress_bar=False,
                 progress_callback=note_progress,
                 blocking=False,  # When it blocks, nutpie turns Ctrl-C into a silently short trace.
-                **settings,
             )
             idata = None
             while idata is None:
