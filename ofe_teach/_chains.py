@@ -24,7 +24,17 @@ _GETTING_READY = "Getting ready. The first fit on a computer takes up to a minut
 
 @dataclass(frozen=True, repr=False)
 class Convergence:
-    """The largest R-hat, the smallest bulk ESS and the number of divergences of a run."""
+    """The verdict on a run, as ``sampling.convergence`` returns it.
+
+    It prints "Converged" only if ``converged`` is true and nothing diverged.
+
+    Attributes
+    ----------
+    r_hat, ess
+        The largest R-hat and the smallest bulk ESS.
+    divergences
+        Their number, in all the chains.
+    """
 
     r_hat: float
     ess: float
@@ -32,7 +42,7 @@ class Convergence:
 
     @property
     def converged(self) -> bool:
-        """True if R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        """True if R-hat ≤ 1.01 and bulk ESS ≥ 400, whatever the divergences."""
         return self.r_hat <= _MAX_R_HAT and self.ess >= _MIN_ESS
 
     def __repr__(self) -> str:
@@ -51,6 +61,12 @@ def convergence(idata: xr.DataTree, var_names: Sequence[str] | None = None) -> C
 
     A quantity that is the same in every draw of every chain, such as the diagonal of a
     correlation matrix, is left out. If nothing else is left, the run has not converged.
+
+    Parameters
+    ----------
+    idata
+        From ``pm.sample``, Bambi's ``fit`` or ``sampling.sample``, or a fit's ``idata``. It needs
+        the groups ``posterior`` and ``sample_stats``, with ``diverging``.
     """
     posterior = idata["posterior"]
     names = var_names or map(str, posterior.data_vars)

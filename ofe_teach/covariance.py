@@ -3,6 +3,9 @@
 ``neighbours`` is always a libpysal ``Graph``, or a symmetric matrix of zeros and ones, sparse or
 dense. W is that matrix and D is the diagonal matrix of its row sums. Every matrix here has unit
 scale: multiply a precision by τ, or a correlation by a variance.
+
+Precisions are sparse. Whatever needs a dense matrix, as ``rho_range`` does too, takes up to 5,000
+cells. A proper CAR or a SAR refuses a cell with no neighbour.
 """
 
 from numbers import Real
@@ -46,7 +49,10 @@ def lattice_neighbours(row: ArrayLike, col: ArrayLike, kind: str = "rook") -> An
 
 
 def adjacency(neighbours: Any) -> sparse.csr_array:
-    """W, checked. For a ``Graph``, its rows are in the order of ``graph.unique_ids``."""
+    """W as a sparse matrix, checked to be symmetric and to hold only zeros and ones.
+
+    For a ``Graph``, its rows are in the order of ``graph.unique_ids``.
+    """
     matrix = neighbours.sparse if hasattr(neighbours, "unique_ids") else neighbours
     shape = np.shape(matrix)
     if len(shape) != 2 or shape[0] != shape[1] or not shape[0]:
@@ -116,6 +122,8 @@ def sar_precision(neighbours: Any, rho: float) -> sparse.csr_array:
 def exponential(points: ArrayLike, length: float) -> _Array:
     """The correlation exp(−distance / length) between points given as rows of (x, y).
 
+    ``length`` is in the units of the points.
+
     Examples
     --------
     >>> exponential([[0, 0], [30, 40]], length=50)[0].round(3)
@@ -125,7 +133,10 @@ def exponential(points: ArrayLike, length: float) -> _Array:
 
 
 def matern(points: ArrayLike, length: float, smoothness: float) -> _Array:
-    """The Matérn correlation, scaled as in PyMC. A smoothness of 0.5 is the exponential."""
+    """The Matérn correlation, scaled as in PyMC. A smoothness of 0.5 is the exponential.
+
+    ``points`` and ``length`` are as for ``exponential``. ``smoothness`` is ν, and is at most 10.
+    """
     if not isinstance(smoothness, Real) or not 0 < float(smoothness) <= 10:
         raise ValueError(f"smoothness must be above 0 and at most 10, not {smoothness!r}.")
     distance = np.sqrt(2 * smoothness) * _scaled_distances(points, length)

@@ -1,4 +1,7 @@
-"""Give ArviZ what it needs to judge a fit: pointwise likelihoods and replicated harvests."""
+"""Give ArviZ what it needs to judge a fit: pointwise likelihoods and replicated harvests.
+
+Lesson 05 teaches the checks.
+"""
 
 from typing import Any
 
@@ -22,6 +25,13 @@ def for_arviz(fit: Any, seed: int = 1) -> xr.DataTree:
     A fit from ``svc.fit`` also gets ``log_prior``, for ``az.psense``. It holds ``b``, ``sigma_u``,
     ``sigma_e`` and any ``nu``. The priors on the correlations are flat, and the distribution of
     the fields is part of the model, so neither is there to be scaled.
+
+    Parameters
+    ----------
+    fit
+        From ``own_field.fit``, ``svc.fit`` or ``plateau.fit``.
+    seed
+        For the replicated harvests.
 
     Examples
     --------

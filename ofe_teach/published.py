@@ -1,4 +1,7 @@
-"""The papers' tables, and our results beside them."""
+"""The papers' tables, and our results beside them.
+
+Lessons use them under "Beside the paper", first in lesson 04.
+"""
 
 import pandas as pd
 
@@ -44,6 +47,12 @@ def compare(name: str, ours: pd.DataFrame, *, simulated: bool) -> pd.DataFrame:
     simulated
         ``trial.simulated``. A comparison on simulated data would mean nothing, so then there is
         a notice, and the paper's columns are left out.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each of the paper's parameters: ``paper mean``, ``our mean``, ``paper sd``,
+        ``our sd`` and ``difference in SDs``.
     """
     paper = table(name)
     for label, frame in ((name, paper), ("ours", ours)):

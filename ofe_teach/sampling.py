@@ -1,4 +1,7 @@
-"""NUTS for a PyMC or Bambi model, and the one test of whether a run has converged."""
+"""NUTS for a PyMC or Bambi model, and the one test of whether a run has converged.
+
+Lessons use ``set_up`` and ``convergence`` from 01b on. Lesson 03b explains the test.
+"""
 
 import gc
 import logging
@@ -49,6 +52,8 @@ def sample(
 ) -> xr.DataTree:
     """Run NUTS on a PyMC or Bambi model with nutpie, on one core.
 
+    Unlike ``svc.fit``, it makes the draws that were asked for and stops, converged or not.
+
     Parameters
     ----------
     model
@@ -56,6 +61,10 @@ def sample(
         they were given, as it is from Bambi's own ``fit()``.
     var_names
         The variables whose convergence is checked; all by default. Every variable is kept.
+    draws, tune, chains
+        Draws kept and warm-up draws for each chain, and the number of chains: two or more.
+    target_accept
+        The share of proposals to accept. Nearer to 1, steps are smaller and diverge less often.
     warn
         Give notice of poor convergence and of divergences. Turn it off only to study them.
 

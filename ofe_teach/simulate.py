@@ -1,4 +1,9 @@
-"""Simulated trials, where the truth is known. Every one is labelled as simulated."""
+"""Simulated trials, where the truth is known. Every one is labelled as simulated.
+
+Lesson 12 uses ``svc_trial``, and lesson 16 ``harvest`` and ``plateau_trial``. ``svc_trial`` and
+``plateau_trial`` give cells on a lattice. ``harvest`` and ``monitor_trial`` give raw points, up to
+5,000,000.
+"""
 
 from collections.abc import Collection
 from typing import Any, Literal
@@ -42,18 +47,26 @@ def svc_trial(
     """Draw a trial from the model with spatially varying coefficients.
 
     Yield is ``beta0 + beta1 · rate + beta2 · rate²`` plus noise. The three coefficients are
-    independent AR1 × AR1 fields with means ``b`` and SDs ``sigma_u``; their true values are
-    returned as columns of those names.
+    independent AR1 × AR1 fields, whose true values are returned as the columns ``beta0``, ``beta1``
+    and ``beta2``. The trial has no ``crs``.
 
     Parameters
     ----------
+    rows, cols
+        Cells along the strips, and across them.
     layout
         ``"strips"`` repeats ``rates`` across the columns. ``"chequerboard"`` also moves on to
         another rate every ``plot_length`` rows.
+    b, sigma_u
+        The mean and the SD of each of the three coefficients.
+    rho_along, rho_across
+        Their correlation between adjacent rows, and between adjacent columns.
     sigma_e, nu
         Scale of the noise, and its degrees of freedom if it is Student-t and not normal.
     missing
         Share of cells, chosen at random, whose yield is NaN.
+    cell_size
+        The side of a cell, in metres.
 
     Examples
     --------
@@ -307,6 +320,8 @@ def plateau_trial(rows: int = 72, cols: int = 24, *, varies: bool = True, seed: 
 
     Parameters
     ----------
+    rows, cols
+        Six or more of each, and no more cells than ``fields.to_lattice`` allows.
     varies
         If False, the level of yield still varies, but the response is the same everywhere.
 

@@ -1,4 +1,7 @@
-"""Hide some yields from a model, to see how well it predicts them."""
+"""Hide some yields from a model, to see how well it predicts them.
+
+Lesson 05 teaches the idea, and lessons 08 and 12 use these functions.
+"""
 
 from dataclasses import replace
 from typing import Any
@@ -61,6 +64,11 @@ def folds(
 def hold_out(trial: Trial, hidden: ArrayLike) -> Trial:
     """A copy of the trial with no yield where ``hidden`` is True. Models predict those cells.
 
+    Parameters
+    ----------
+    hidden
+        One True or False for each cell of ``trial.data``, such as ``folds(trial) == 0``.
+
     Examples
     --------
     >>> from ofe_teach import simulate
@@ -86,6 +94,8 @@ def score(fit: _results.ResponseFit, trial: Trial) -> pd.DataFrame:
     fit
         From ``own_field.fit``, ``svc.fit``, ``plateau.fit`` or ``gwr.fit``. GWR has no draws, so
         its prediction is a normal whose variance is the noise's plus that of the fitted yield.
+    trial
+        The whole trial, with the yields that were hidden.
 
     Returns
     -------

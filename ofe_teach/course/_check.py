@@ -17,7 +17,17 @@ _LOOKS = {
 
 @dataclass(frozen=True, repr=False)
 class Feedback:
-    """The verdict on one answer. It is true if the answer is correct."""
+    """The verdict on one answer. It is true if the answer is correct.
+
+    Attributes
+    ----------
+    exercise
+        Its label, such as "4.A".
+    status
+        "correct", "wrong" or "blank".
+    message
+        A hint if the answer is wrong, and a remark on it if it is correct.
+    """
 
     exercise: str
     status: Literal["correct", "wrong", "blank"]
@@ -51,6 +61,13 @@ def check(exercise: str, answer: Any) -> Feedback:
     """Check the answer to an exercise. Put this on the last line of the cell to see the verdict.
 
     A wrong answer, or an error inside it, gives a hint and never an exception.
+
+    Parameters
+    ----------
+    exercise
+        The label in its heading, in quotes: ``"4.A"``. An unknown one raises ``ValueError``.
+    answer
+        What the exercise asks for. ``...`` and None count as blank.
 
     Examples
     --------

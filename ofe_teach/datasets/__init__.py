@@ -2,6 +2,10 @@
 
 A file is looked for in the folder named by ``OFE_TEACH_DATA``, then in the user's cache, and is
 then downloaded. Its checksum is verified wherever it is found.
+
+``data/README.md`` has the sources and credits, and what each loader changes. Most lessons use Las
+Rosas, which lesson 01 explores. The paired strips are for lessons 01b, 03b and 17, the variety
+trials for 02, Cook Farm for 09, Nebraska for 11, and Montana for 16.
 """
 
 from ofe_teach.datasets._cook_farm import SoilCores, cook_farm

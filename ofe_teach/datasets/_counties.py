@@ -36,6 +36,8 @@ class CountyYields:
         ``year``, ``crop_yield`` and any weather. What was not recorded is NaN.
     polygons
         One row a county: ``region``, ``name`` and ``geometry``, in metres.
+    name, yield_unit
+        Labels for figures.
     simulated
         True when the numbers and the map were made up by a computer.
     """

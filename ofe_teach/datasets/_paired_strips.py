@@ -32,6 +32,8 @@ class PairedStrips:
     data
         One row a pair: ``trial``, ``year``, ``pair`` (its number in the trial), the yields
         ``treated`` and ``control``, and ``gain``, the first less the second.
+    name, yield_unit
+        Labels for figures.
     simulated
         True when the numbers were made up by a computer.
     """

@@ -19,6 +19,8 @@ class VarietyTrial:
     data
         One row a plot: ``row`` and ``col`` (from 1, as published), ``gen`` (the variety, or
         genotype), ``rep`` (the block) and ``crop_yield``.
+    name, yield_unit
+        Labels for figures.
     row_spacing, col_spacing
         Metres from one row to the next, and from one column to the next.
     simulated

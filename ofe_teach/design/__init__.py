@@ -1,7 +1,8 @@
 """Where to put the rates of the next trial: score a layout, search for a good one, and map it.
 
-A layout is one rate for each plot, in the order of the rows of the covariance matrices.
-Read ``design.model`` first: it states what makes one layout better than another.
+Lesson 13 teaches it for a quadratic, and lesson 14 for a plateau. A layout is one rate for each
+plot, in the order of the rows of the covariance matrices. Read ``design.model`` first: it states
+what makes one layout better than another. ``design.seasons`` asks whether a trial pays.
 """
 
 from ofe_teach.design._classic import chequerboard, latin_squares, randomised, strips

@@ -14,6 +14,9 @@ _LARGEST_SQUARE = 5  # There are 161,280 Latin squares of this size, and 813 mil
 def strips(levels: ArrayLike, field: Trial) -> NDArray[np.float64]:
     """One rate a column, repeating ``levels`` in their order across the field.
 
+    ``field`` is any trial on a lattice, such as ``rectangle`` gives. The result has a rate for each
+    row of ``field.data``.
+
     Examples
     --------
     >>> from ofe_teach import design
@@ -42,6 +45,8 @@ def chequerboard(levels: ArrayLike, field: Trial, shift: int = 1) -> NDArray[np.
 
 def latin_squares(levels: ArrayLike) -> NDArray[np.float64]:
     """Every square with each level once in each row and column, flattened, one square a row.
+
+    It takes up to five ``levels``, all different. ``chequerboard`` gives one square of any size.
 
     Examples
     --------

@@ -36,6 +36,8 @@ def rectangle(
 
     Parameters
     ----------
+    rows, cols
+        Two or more of each, and at most 1,000,000 plots.
     plot_size
         Length (along the bearing) and width in metres, or one number for a square.
     corner
@@ -45,6 +47,8 @@ def rectangle(
         few degrees. From two points on the field's edge, it is ``degrees(atan2(dx, dy))``.
     crs
         A projection in metres, such as the field's UTM zone. Only ``write`` needs it.
+    rate_unit
+        A label, for figures and files.
 
     Examples
     --------

@@ -43,7 +43,8 @@ def information(
     join
         None for a quadratic response, whose coefficients multiply 1, rate and rate². For a linear
         plateau, the rate at which the line meets the plateau; the coefficients are then the
-        intercept, the slope and the plateau.
+        intercept, the slope and the plateau. A layout needs three distinct rates: for a plateau,
+        two below the join and one above.
 
     Examples
     --------

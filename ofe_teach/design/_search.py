@@ -21,7 +21,15 @@ _HOT, _COLD = 0.15, 0.02
 
 @dataclass(frozen=True, eq=False)
 class Layout:
-    """The best layout that a search found: a rate for each plot, and its ``design.log_det``."""
+    """The best layout that a search found, as ``design.optimise`` returns it.
+
+    Attributes
+    ----------
+    rates
+        One for each plot, as ``design.write`` takes them.
+    log_det
+        Their score, by ``design.log_det``.
+    """
 
     rates: NDArray[np.float64]
     log_det: float

@@ -1,6 +1,6 @@
 """How much a layout tells us about the response, in plain NumPy (lessons 13 and 14).
 
-The yield of plot i is three terms of its rate, times three coefficients, plus noise:
+The yield of plot i is three terms of its rate, times three coefficients, plus noise::
 
     y[i] = Σₖ X[i, k] (β[k] + u[k, i]) + e[i]
 

@@ -52,7 +52,8 @@ def clean(
     Yields are compared only among like rates (within 15% of the range of rates), so that the
     response to the rate is not mistaken for an error. A point with no yield is left as it is.
     The combine's passes are found from the columns ``time``, ``heading``, ``width`` and ``pass``
-    if there are any, and otherwise from the positions.
+    if there are any, and otherwise from the positions. These are the rules, in order;
+    ``docs/own-field.md`` has their thresholds.
 
     - ``"flow delay"``: if the grain was weighed late, yields are moved back along their pass, and
       the points that are left without one are dropped.

@@ -41,7 +41,8 @@ def to_lattice(trial: Trial, cell_size: ArrayLike | None = None) -> Trial:
     cell_size
         Metres: one number for a square, or the length along the passes and the width. By default,
         data that are already a grid of up to 3,000 cells keep it. For others, about 1,800 cells
-        span the field's rectangle, and are sized to fit the plots. The limit is 30,000.
+        span the field's rectangle, and are sized to fit the plots. A lattice may have 30,000 cells,
+        gaps included, and 1,000 a side.
 
     Examples
     --------

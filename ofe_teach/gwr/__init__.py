@@ -1,6 +1,7 @@
 """Geographically weighted regression: a weighted quadratic in the rate around every cell.
 
-Read ``model.py`` first: it writes the regressions out in plain NumPy.
+Lesson 12 derives it. Read ``gwr.model`` first: it writes the regressions out in plain NumPy.
+``docs/methods/gwr.md`` explains the quicker route of ``fit``.
 """
 
 from ofe_teach.gwr import model

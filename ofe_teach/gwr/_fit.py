@@ -21,10 +21,12 @@ class Fit:
     """A quadratic for every cell, in the order of ``trial.data`` and in the trial's own units.
 
     Standard errors and p-values assume independent errors of one variance, and a response that is
-    constant under the kernel. They do not include the bias that smoothing brings.
+    constant under the kernel. They leave out the bias that smoothing brings, and are too small.
 
     Attributes
     ----------
+    trial
+        What was fitted.
     bandwidth
         The SD of the Gaussian kernel, in metres.
     coefficients
@@ -83,7 +85,7 @@ class Fit:
 
     @property
     def standard_errors(self) -> pd.DataFrame:
-        """Laid out like ``coefficients``."""
+        """The standard error of each cell's estimates, laid out like ``coefficients``."""
         return pd.DataFrame(np.sqrt(self.covariance.diagonal(axis1=1, axis2=2)), columns=NAMES)
 
     def p_values(self, adjusted: bool = True) -> pd.DataFrame:
@@ -124,13 +126,15 @@ def fit(trial: Trial, bandwidth: float | None = None) -> Fit:
     bandwidth
         In metres. By default, start from the narrowest at which nine in ten of the cells with a
         yield have a ``balance`` of a half or more, and widen by steps of √2 while AICc improves.
-        On strips, AICc alone picks a kernel that predicts yields well but sees too few rates.
+        On strips, AICc alone picks a kernel that predicts yields well but sees too few rates. One
+        missing stretch of a rate can widen the default everywhere, so look at the result's
+        ``bandwidth``.
 
     Raises
     ------
     ValueError
-        If some cell's kernel does not reach yields at three rates (a ``balance`` under 0.001), or
-        if two yields share a position.
+        If some cell's kernel does not reach yields at three rates (a ``balance`` under 0.001), if
+        two yields share a position, or if there are fewer than 10.
 
     Examples
     --------

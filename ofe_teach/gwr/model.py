@@ -1,11 +1,11 @@
 """Geographically weighted regression in plain NumPy: the one to read, and the check on ``fit``.
 
-Every cell gets its own quadratic in the rate, fitted to all the yields of the trial:
+Every cell gets its own quadratic in the rate, fitted to all the yields of the trial::
 
     yieldⱼ = β₀ + β₁ · rateⱼ + β₂ · rateⱼ² + errorⱼ
 
 A yield at distance d from the cell has the weight exp(−½ (d / bandwidth)²). With those weights on
-the diagonal of W, and X holding 1, rate and rate², the cell's estimate is a linear function of y:
+the diagonal of W, and X holding 1, rate and rate², the cell's estimate is a linear function of y::
 
     β = S y,  where  S = (XᵀWX)⁻¹ XᵀW
 

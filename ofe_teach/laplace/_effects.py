@@ -50,7 +50,13 @@ class Prior:
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Effect:
-    """One term of a model. ``fixed``, ``independent``, ``rw1``, ``besag`` and ``bym`` make them."""
+    """One term of a model. ``fixed``, ``independent``, ``rw1``, ``besag`` and ``bym`` make them.
+
+    Attributes
+    ----------
+    levels
+        The label of each of its values: regions, years, or the names of columns.
+    """
 
     levels: pd.Index
     _design: sparse.csr_array  # rows of data × levels
@@ -104,6 +110,8 @@ class Effect:
 
 def fixed(columns: Any, *, sd: float | None = None) -> Effect:
     """One coefficient for each column. The prior is flat, or Normal(0, ``sd``) if that is given.
+
+    ``columns`` is a DataFrame, or whatever makes one, with a row for each row of the data.
 
     Examples
     --------
@@ -159,8 +167,16 @@ def rw1(
 ) -> Effect:
     """A first-order random walk over the distinct values, such as years, that sums to zero.
 
-    A step's variance is proportional to its length. ``levels`` lists every value that the walk
-    visits, if some have no row. It is scaled as ``besag`` is; the rest is as for ``independent``.
+    A step's variance is proportional to its length. The walk is scaled as ``besag`` is.
+
+    Parameters
+    ----------
+    values
+        A number for each row of the data.
+    levels
+        Every value that the walk visits, if some have no row.
+    weights, sd, scale
+        As for ``independent``.
 
     Examples
     --------
@@ -203,7 +219,8 @@ def besag(
     labels
         The region of each row: an id of the ``Graph``, or a position in the matrix.
     neighbours
-        A libpysal ``Graph``, or a symmetric matrix of zeros and ones.
+        A libpysal ``Graph``, or a symmetric matrix of zeros and ones. It may have 100 connected
+        pieces, besides islands.
     weights, sd, scale
         As for ``independent``.
     order
@@ -234,6 +251,15 @@ def bym(
     scale: float | None = None,
 ) -> Effect:
     """Besag, York and Mollié's sum of a ``besag`` and an ``independent`` effect, each with its SD.
+
+    Parameters
+    ----------
+    labels, neighbours, weights
+        As for ``besag``.
+    sd
+        The SDs at which to hold the ``besag`` part and the ``independent`` part. None is unknown.
+    scale
+        The prior mean of both SDs, if neither is held.
 
     Examples
     --------

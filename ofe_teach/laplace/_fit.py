@@ -33,7 +33,12 @@ class ApproximationWarning(UserWarning):
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Fit:
-    """What ``laplace.fit`` returns."""
+    """An approximate posterior, as ``laplace.fit`` returns it.
+
+    An effect goes by the name that it was given, and so does its SD. The two SDs of a ``bym`` are
+    "name.besag" and "name.independent", and that of normal errors is "noise". A method that takes
+    ``quantiles`` gives a table of ``mean``, ``sd``, and a column for each, such as "2.5%".
+    """
 
     _mixture: Mixture
 
@@ -50,7 +55,7 @@ class Fit:
 
     @property
     def integration(self) -> str:
-        """The rule that was used: "grid", "ccd" or "mode"."""
+        """The rule that was used, which is "grid", "ccd" or "mode"."""
         return self._mixture.design.rule
 
     @property
@@ -81,7 +86,7 @@ class Fit:
 
     @property
     def dic(self) -> float:
-        """The deviance information criterion: mean deviance plus effective parameters."""
+        """The deviance information criterion, which is mean deviance plus effective parameters."""
         mean, at_mean = self._mixture.deviances()
         return 2 * mean - at_mean
 
@@ -123,7 +128,10 @@ class Fit:
         return pd.DataFrame(columns, self._mixture.model.names)
 
     def effect(self, name: str, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """Mean, SD and quantiles by level. A BYM also has "name.besag" and "name.independent"."""
+        """Mean, SD and quantiles of each level of an effect, or of "intercept".
+
+        The two parts of a ``bym`` are also "name.besag" and "name.independent".
+        """
         means, variances, levels = self._mixture.components(name)
         sds = np.sqrt(variances)
         return self._mixture.table(
@@ -131,11 +139,11 @@ class Fit:
         ).set_index(self._mixture.model.labels if name == "predictor" else levels)
 
     def predictor(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """The same for each row's linear predictor, which for counts is the log of the rate."""
+        """Mean, SD and quantiles of each row's linear predictor; for counts, of the log rate."""
         return self.effect("predictor", quantiles)
 
     def predict(self, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """The same for a new observation of each row, with its noise."""
+        """Mean, SD and quantiles of a new observation of each row, with its noise."""
         likelihood = self._mixture.model.likelihood
         given = (*self._mixture.components("predictor")[:2], self._mixture.noise()[:, None])
         return self._mixture.table(
@@ -146,7 +154,10 @@ class Fit:
         ).set_index(self._mixture.model.labels)
 
     def exceedance(self, threshold: ArrayLike) -> Array:
-        """The chance that a new observation of each row is above a threshold, or above its own."""
+        """The chance that a new observation of each row is above a threshold.
+
+        ``threshold`` is one number, or one for each row.
+        """
         means, variances, rows = self._mixture.components("predictor")
         values = numbers(np.atleast_1d(threshold), "The threshold")
         if len(values) not in (1, len(rows)):
@@ -158,8 +169,18 @@ class Fit:
     def marginal(self, name: str, level: Hashable = None, method: str = "simplified") -> pd.Series:
         """The posterior density of one level of an effect, or of "predictor" at one row's position.
 
-        ``method`` is "gaussian", "simplified" (skew-normal) or "laplace", from the quickest to the
-        most exact. With normal errors they agree. ``level`` may be left out if there is only one.
+        Parameters
+        ----------
+        level
+            It may be left out if there is only one.
+        method
+            "gaussian", "simplified" (skew-normal) or "laplace", from the quickest to the most
+            exact. With normal errors they agree.
+
+        Returns
+        -------
+        pandas.Series
+            The density, indexed by the values at which it was found.
         """
         one_of(method, "method", METHODS)
         levels = self._mixture.components(name)[2]
@@ -173,7 +194,11 @@ class Fit:
         return pd.Series(density, values, name=method)
 
     def draws(self, size: int = 1000, seed: int = 1) -> dict[str, Array]:
-        """Joint draws, a row each, of the effects, "predictor", "response" and any "noise" SD."""
+        """Joint draws, a row each, of the effects, "predictor", "response" and any "noise" SD.
+
+        "response" is a new observation of each row. The effects and the predictor may come to 50
+        million numbers in all.
+        """
         size = whole(size, "size", 1, _MAX_DRAWN // len(self._mixture.model.reported_offset))
         return self._mixture.draws(size, np.random.default_rng(seed))
 
@@ -193,13 +218,17 @@ def fit(
 ) -> Fit:
     """Approximate the posterior of a model whose predictor is an intercept plus Gaussian effects.
 
+    The limits are 50,000 rows, as many levels in all, 15 unknown SDs, and 5 million entries in the
+    Cholesky factor.
+
     Parameters
     ----------
     response
         One value for each row. A row with NaN is predicted, and informs nothing.
     effects
-        By name. Rows are matched by position, and predictions keep the index of a response that
-        has one. An intercept with a flat prior is added.
+        By name, from ``fixed``, ``independent``, ``rw1``, ``besag`` and ``bym``. Rows are matched
+        by position, and predictions keep the index of a response that has one. An intercept with a
+        flat prior is added.
     likelihood
         "normal", or "poisson" for counts with a log link.
     offset
@@ -207,8 +236,9 @@ def fit(
     noise_sd, noise_scale
         For normal errors, as ``sd`` and ``scale`` of ``independent``.
     integration
-        How to average over the unknown SDs: "grid", "ccd" (a central composite design), or "mode",
-        which ignores their uncertainty. "auto" takes the grid for up to three, if it is not huge.
+        How to average over the unknown SDs: "grid" (for up to four), "ccd" (a central composite
+        design), or "mode", which ignores their uncertainty. "auto" takes the grid for up to three,
+        unless it would be huge, or an ``independent`` effect repeats the noise.
     start
         SDs by name at which to begin the search, such as ``mode`` of a similar fit. Names that
         this model does not have are ignored.

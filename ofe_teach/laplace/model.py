@@ -2,10 +2,12 @@
 
 Each row i of the data has a linear predictor: an intercept, plus one value from every effect u.
 
+::
+
     ηᵢ = offsetᵢ + intercept + Σ weightᵢ · u[levelᵢ]
     yᵢ ~ Normal(ηᵢ, noise),  or for counts  yᵢ ~ Poisson(exp ηᵢ)
 
-Given its SD, every effect is normal, which is what makes the approximation quick:
+Given its SD, every effect is normal, which is what makes the approximation quick::
 
     fixed          A slope for each column, with a flat prior unless it is given an SD.
     independent    Each level is Normal(0, SD).
@@ -45,7 +47,8 @@ def pymc_model(
     """The model of ``laplace.fit``, for the same arguments, as a non-centred ``pymc.Model``.
 
     Sample it with ``sampling.sample`` to check the approximation. Its effects, "intercept" and
-    "predictor" are named as in ``Fit.draws``, and its SDs as in ``Fit.summary``.
+    "predictor" are named as in ``Fit.draws``, and its SDs as in ``Fit.summary``. A map or a walk
+    may have 5,000 levels here.
     """
     import pymc as pm  # Slow to import, and `fit` does without it.
     import pytensor.tensor as pt

@@ -1,7 +1,8 @@
 """Treatment curves over depth, with a CAR field in each layer of soil (Donald et al.).
 
-Read ``model.py`` first: it is the model. ``fit`` samples the same posterior much faster, with the
-Gibbs sampler that ``docs/methods/layered.md`` explains. Lesson 09 writes out the paper's own.
+Lesson 09 builds the model, and writes out the paper's sampler. Read ``layered.model`` first: it is
+the model. ``fit`` samples the same posterior much faster, with the Gibbs sampler that
+``docs/methods/layered.md`` explains.
 """
 
 from ofe_teach.layered._fit import Fit, fit

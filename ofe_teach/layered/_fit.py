@@ -31,9 +31,17 @@ _GLOBAL = ["beta", "sigma", "tau", "rho"]
 class Fit:
     """The posterior of a layered model, as ``layered.fit`` returns it.
 
-    ``idata.posterior`` holds ``curve`` (each treatment's mean at each depth), its coefficients
-    ``beta``, the CAR ``field`` (the paper's ψ), each layer's ``sigma`` and ``tau``, and ``rho``
-    unless the fields are intrinsic. ``idata.constant_data`` holds the ``neighbours`` used.
+    Attributes
+    ----------
+    idata
+        For ArviZ. Its ``posterior`` holds ``curve`` (each treatment's mean at each depth), its
+        coefficients ``beta``, the CAR ``field`` (the paper's ψ), each layer's ``sigma`` and
+        ``tau``, and ``rho`` unless the fields are intrinsic. Its ``constant_data`` holds the
+        ``neighbours`` used.
+    priors
+        Those that were used.
+    convergence
+        The verdict on the global parameters: every β, σ, τ and ρ.
     """
 
     idata: xr.DataTree
@@ -43,7 +51,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """True only if every β, σ, τ and ρ has R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        """True if the global parameters pass the test of ``sampling.Convergence``."""
         return self.convergence.converged
 
     def __repr__(self) -> str:
@@ -86,7 +94,10 @@ class Fit:
         return (means[0] - means[1]).rename("contrast")
 
     def deepest_slope(self) -> xr.DataArray:
-        """Draws of each curve's last slope, per unit of depth, as (chain, draw, treatment)."""
+        """Draws of each curve's last slope, per unit of depth, as (chain, draw, treatment).
+
+        The fit must have been given ``knots``.
+        """
         if self._problem.knots is None:
             raise ValueError("Only a spline has segments. Fit with knots=[...], or knots=[].")
         beta = self.idata["posterior"]["beta"]
@@ -151,12 +162,13 @@ def fit(
     ----------
     table
         One date, with one row for each site and depth, in any order. A reading that is NaN or has
-        no row is predicted.
+        no row is predicted. It may have 3 to 2,000 sites, each under one treatment, and 100 depths.
     response, site, depth, treatment
         Names of its columns.
     knots
         Depths at which the curves may bend, in the table's units; ``[]`` gives straight lines.
-        The default is the saturated model, with a separate mean at every depth.
+        The default is the saturated model, with a separate mean at every depth. All the curves
+        together may have 600 coefficients.
     car
         A proper field has precision (D − ρW)/τ². An intrinsic one has ρ = 1, and sums to zero over
         each separate piece of the graph.
@@ -165,11 +177,13 @@ def fit(
         columns ``x`` and ``y`` give the Gabriel graph, which on a lattice is the rook's.
     priors
         Scaled to the data by default. See ``Priors``.
+    draws, tune, chains
+        Draws kept and warm-up draws for each chain, and the number of chains: two or more. A run
+        that would take over 1 GB is refused.
     warn
         Give notice of poor convergence. Turn it off only to study a failure.
     extend
-        If the run is short of draws, go on for up to eight times as long, and say so. The number
-        of draws kept stays the same. A run of under 800 draws in all is never extended.
+        If the run has not converged, go on, to at most eight times its length.
 
     Examples
     --------

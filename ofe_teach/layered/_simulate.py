@@ -28,7 +28,18 @@ _NOISE = [1.6, 0.9, 0.6, 0.7, 1.1]  # σ at those depths; τ is 2.5 times as muc
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Simulation:
-    """A simulated table for ``layered.fit``, and the ``truth`` under the posterior's names."""
+    """A simulated trial, as ``layered.simulate`` returns it.
+
+    Attributes
+    ----------
+    data
+        A table for ``layered.fit``: ``site``, ``x``, ``y``, ``treatment``, ``depth`` (cm) and
+        ``water`` (% of the soil's volume).
+    truth
+        ``curve``, ``field``, ``sigma``, ``tau`` and ``rho``, as the posterior names them.
+    simulated
+        Always True.
+    """
 
     data: pd.DataFrame
     truth: xr.Dataset
@@ -51,6 +62,8 @@ def simulate(
 
     Parameters
     ----------
+    rows
+        At most 100.
     rho
         The CAR parameter of every layer, with the rook's neighbours; between −1 and 1.
     between_layers

@@ -20,7 +20,7 @@ from ofe_teach.layered._problem import Problem, read
 class Priors:
     """Priors of the layered model. To change them, pass ``dataclasses.replace(fit.priors, ...)``.
 
-    Attributes
+    Parameters
     ----------
     beta_mean, beta_sd
         Normal prior of each term of a curve, the same for every treatment.

@@ -21,6 +21,8 @@ class Fit:
 
     Attributes
     ----------
+    formula
+        As it was given.
     variance
         Variance of the residuals, apart from any nugget.
     rho_row, rho_col

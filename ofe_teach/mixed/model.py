@@ -1,11 +1,13 @@
 """The linear mixed model in plain NumPy: the one to read, and the reference for ``reml``.
 
+::
+
     y = X b + Σ Z u + e
 
 X holds the fixed effects, such as varieties. Each random term, such as blocks, has a column of Z
 for each level, and its effects u are independent and normal with one variance. The residuals e of
 two plots that lie r rows and c columns apart have the correlation rho_row^r · rho_col^c, which is
-AR1 × AR1. A nugget adds independent noise. So y ~ Normal(X b, V), with
+AR1 × AR1. A nugget adds independent noise. So y ~ Normal(X b, V), with::
 
     V = variance · (AR1 × AR1) + Σ (the term's variance) · Z Zᵀ + nugget · I
 
@@ -53,7 +55,10 @@ def covariance(
 def generalised_least_squares(
     y: np.ndarray, x: np.ndarray, v: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The estimate b = (XᵀV⁻¹X)⁻¹ XᵀV⁻¹y, and its covariance (XᵀV⁻¹X)⁻¹."""
+    """The estimate b = (XᵀV⁻¹X)⁻¹ XᵀV⁻¹y, and its covariance (XᵀV⁻¹X)⁻¹.
+
+    ``x`` has a row for each yield in ``y``, and ``v`` comes from ``covariance``.
+    """
     weighted = np.linalg.solve(v, x)
     b_covariance = np.linalg.inv(x.T @ weighted)
     return b_covariance @ weighted.T @ y, b_covariance

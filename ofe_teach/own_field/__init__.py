@@ -1,8 +1,8 @@
 """From a farmer's own trial to advice: a verdict, a plan, a report, and the next trial.
 
-Read ``model.py`` first: it states the model of ``fit``, and writes it in PyMC. ``advise`` fits it,
-checks it and decides. ``compare`` is for named treatments, which have no rate. Lesson 16 uses them
-all, and ``docs/own-field.md`` states the checks and their thresholds.
+Lesson 16 teaches it. ``advise`` fits a model, checks it and decides, and ``next_trial`` follows on.
+``compare`` is for named treatments, which have no rate. ``own_field.model`` states the model of
+``fit``, and ``docs/own-field.md`` the checks and their thresholds.
 """
 
 from ofe_teach.own_field._advice import Advice, advise

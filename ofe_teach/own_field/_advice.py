@@ -47,17 +47,25 @@ class Advice:
     doubts
         Sentences on what else the farmer should know.
     by_rate
-        For each band of like rates: its mean yield, its cells and separate plots, and the mean
-        ``residual`` of its hidden cells, with an ``se``.
+        For each band of like rates: its mean ``rate`` and ``crop_yield``, its ``cells`` and
+        separate ``plots``, and, if there is a fit, the mean ``residual`` of its hidden cells, with
+        an ``se``.
+    trial
+        The cells that were judged. Those with a stray rate have no yield here.
+    usual_rate, map_fee
+        As they were given, or chosen.
     fit
-        None if no curve could be fitted. Then the next three are None too.
+        From ``own_field.fit``. None if no curve could be fitted; then the next three are None too.
     curve
-        By uniform rate: the field's mean yield, and the gain over the usual rate, with intervals.
+        By uniform rate: the field's mean ``yield``, and the ``gain`` over the usual rate, with 95%
+        intervals such as ``gain_lower`` to ``gain_upper``.
     options
         The gain of the best "uniform" rate, of the "variable" plan, and of the "variable over
         uniform", after any fee and whatever the checks found.
     hidden
-        For each cell with a yield, what fits that did not see its strip predicted.
+        For each cell with a yield, what fits that did not see its strip ``predicted``, with a 90%
+        interval from ``lower`` to ``upper``. ``one_curve`` is the prediction if the field shares
+        one response, and ``own_curves`` if it varies.
     """
 
     verdict: Literal["variable", "uniform", "usual"]
@@ -97,8 +105,14 @@ class Advice:
     ) -> Path:
         """Save one self-contained web page for the farmer, and return its path.
 
-        ``currency`` labels the money, as in "dollars". An existing file is replaced only if
-        ``overwrite`` is True.
+        Parameters
+        ----------
+        path
+            It must end in ``.html`` or ``.htm``.
+        currency
+            Labels the money, as in "dollars".
+        overwrite
+            Replace an existing file.
         """
         return _report.write(self, path, currency, overwrite)
 
@@ -115,12 +129,14 @@ def advise(
 ) -> Advice:
     """Fit a trial, check the fit on hidden strips, and say what to apply next year.
 
-    A trial that cannot answer gets the verdict "usual", and its reasons.
+    A trial that cannot answer gets the verdict "usual", and its reasons. ``docs/own-field.md``
+    lists the checks, and the rule for each verdict.
 
     Parameters
     ----------
     trial
-        Cleaned points or cells. To try other prices without fitting again, pass ``advice.fit``.
+        Cleaned points or cells, as for ``own_field.fit``. To try other prices without fitting
+        again, pass ``advice.fit``.
     crop_price, input_price
         For one unit of yield and of rate, which must both be for the same unit of area.
     usual_rate
@@ -128,7 +144,8 @@ def advise(
     map_fee
         The extra cost, for a unit of area, of spreading from a map.
     rate_step
-        Rates are advised in multiples of this. By default, a round fortieth of their range or less.
+        Rates are advised in multiples of this, of which 3 to 500 must lie in the tested range. By
+        default, a round fortieth of that range or less.
 
     Examples
     --------

@@ -29,6 +29,8 @@ def compare(trial: Trial, control: Hashable) -> pd.DataFrame:
 
     Parameters
     ----------
+    trial
+        With 2 to 100 treatments, in up to 3,000 strips or plots.
     control
         A label in the trial's column ``treatment``. A trial without one is compared by rate, and
         its control is a rate.

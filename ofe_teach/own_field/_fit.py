@@ -36,7 +36,8 @@ class Fit:
     idata
         Independent draws, as one chain. A cell's yield is a quadratic in the rate, whose three
         coefficients are ``beta``, up to its ``join``, and is flat beyond. The join is infinite in
-        draws from the quadratic models. ``model`` is each draw's row of ``models``.
+        draws from the quadratic models. ``model`` is each draw's row of ``models``, and ``sigma_e``
+        is that model's noise.
     """
 
     trial: Trial
@@ -116,13 +117,17 @@ def _curve(beta: np.ndarray, join: np.ndarray, rates: ArrayLike) -> np.ndarray:
 def fit(trial: Trial, *, seed: int = 1, warn: bool = True) -> Fit:
     """Fit a response to the rate that may level off, and may vary over the field.
 
-    Any layout will do, with holes, separate parcels and continuous rates, up to 30,000 cells.
-    Points that are not on a lattice go through ``fields.to_lattice``; they are not cleaned. A few
-    stray cells with extreme rates are left out, with a notice, so that they do not stretch the
-    range of rates that is advised. Cells without a yield are predicted.
+    Four models are averaged by their evidence: the curve is a quadratic or levels off, and is
+    shared or varies. Cells without a yield are predicted. A few stray cells with extreme rates are
+    left out, with a notice, so that they do not stretch the range of rates that is advised.
 
     Parameters
     ----------
+    trial
+        Any layout will do, with holes, separate parcels and continuous rates. It needs 20 cells
+        with a yield, at three or more rates and in two or more rows and columns, and may have as
+        many cells as ``fields.to_lattice`` allows. Points that are not on a lattice go through that
+        function; they are not cleaned.
     seed
         For the draws. The fit itself has nothing random in it.
     warn

@@ -52,10 +52,16 @@ def next_trial(
     ----------
     advice
         From ``advise``. For a first trial, pass a harvest and its ``usual_rate``.
+    rates
+        The rates to try: two or more, and three or more for a curve.
     plot_length, plot_width
-        Metres along and across the passes. The width is the spreader's, or a multiple of it.
+        Metres along and across the passes. The width is the spreader's, or a multiple of it. The
+        field must have room for two blocks, and may have 50,000 plots.
     share
-        The share of the blocks to use, in place of the above. Six are used if there is room.
+        The share of the blocks to use, in place of the above. At least six are used if there is
+        room.
+    usual_rate
+        Only with a harvest: the rate of the plots outside the trial.
 
     Returns
     -------

@@ -1,12 +1,14 @@
 """The model of ``own_field.fit``, in plain PyMC. Yields are standardised to mean 0 and SD 1.
 
+::
+
     yield = intercept + level + parcel + strip + plot + curve(rate; a, b) + noise
 
 ``level`` is a map of good and poor ground, with an intrinsic CAR prior. ``strip`` and ``plot`` let
 cells that were harvested or treated together be high or low together, so that they are not taken
 for replicates. Any second input or variety that the trial names gets a term too.
 
-The curve has one of two shapes, each with two coefficients:
+The curve has one of two shapes, each with two coefficients::
 
     quadratic   (slope₀ + a)·s + (bend₀ + b)·s², where s is the standardised rate. It can fall.
     plateau     −rise·(1 − rate/join)² up to the join, and flat beyond it. The rise and the join are
@@ -14,7 +16,7 @@ The curve has one of two shapes, each with two coefficients:
 
 The values marked ₀ fit the whole field best. Each curve is measured from its own average over the
 trial's rates, so that it cannot stand in for the level. Either the whole field shares one curve, or
-its coefficients vary (all but the quadratic's b):
+its coefficients vary (all but the quadratic's b)::
 
     a = mean + tie·ground + a term for the parcel + a map
 
@@ -141,6 +143,11 @@ def pymc_model(
     In the units of the yields, it records ``fitted``, ``sigma_e``, and each cell's ``response``:
     its yield at the highest rate less that at the lowest. Sample it with ``sampling.sample``, on a
     few hundred cells at most.
+
+    Parameters
+    ----------
+    shape, varies
+        The curve, and whether it varies over the field: a row of ``Fit.models``.
     """
     import pymc as pm  # Slow to import, and `fit` does without it.
 

@@ -22,11 +22,18 @@ _DIMS = {name: ["cell"] for name in gibbs.MAPS}
 class Fit:
     """The posterior of a linear plateau model, as ``plateau.fit`` returns it.
 
-    ``idata.posterior`` holds every cell's ``intercept`` and ``plateau``, their means ``a_bar`` and
-    ``p_bar`` and SDs ``sigma_a`` and ``sigma_p``, the slope ``b``, and ``sigma_e``. CAR and SAR
-    add ``rho_a`` and ``rho_p``; the exponential adds ``length_a`` and ``length_p``, in metres.
-    Student-t errors add ``nu``. All are in the trial's own units. With tied priors, the two
-    fields' SDs are equal, and so are their ρs or lengths.
+    Attributes
+    ----------
+    idata
+        For ArviZ. Its ``posterior`` holds every cell's ``intercept`` and ``plateau``, their means
+        ``a_bar`` and ``p_bar`` and SDs ``sigma_a`` and ``sigma_p``, the slope ``b``, and
+        ``sigma_e``. CAR and SAR add ``rho_a`` and ``rho_p``; the exponential adds ``length_a`` and
+        ``length_p``, in metres. Student-t errors add ``nu``. All are in the trial's own units. With
+        tied priors, the two fields' SDs are equal, and so are their ρs or lengths.
+    convergence
+        The verdict on the global parameters, which are all but ``intercept`` and ``plateau``.
+    trial, covariance, errors, priors
+        What was fitted.
     """
 
     trial: Trial
@@ -38,7 +45,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """True only if every global parameter has R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        """True if the global parameters pass the test of ``sampling.Convergence``."""
         return self.convergence.converged
 
     def __repr__(self) -> str:
@@ -91,19 +98,22 @@ def fit(
 
     Parameters
     ----------
+    trial
+        With yields at three or more rates.
     covariance
         ``"car"`` and ``"sar"`` join cells that share an edge. They take a lattice of up to 2,000
-        cells, with gaps or in several pieces, but no cell without a neighbour.
-        ``"exponential"`` uses ``x`` and ``y`` alone, and takes up to 1,000 cells.
+        cells, with gaps or in several pieces, but no cell without a neighbour. ``"exponential"``
+        uses ``x`` and ``y`` alone, and takes up to 1,000 cells at any distinct positions.
     priors
-        ``"tied"`` gives the two fields one SD and one ρ or length, and makes ground with a high
-        intercept likely to have a high plateau. ``"separate"`` leaves them unrelated. It seldom
-        converges unless a quarter of the cells or more are on their plateau.
-    draws, tune, thin, chains
-        Draws kept and warm-up draws for each chain, and sweeps of the sampler for each draw. A
-        larger ``thin`` gives a longer run in the same memory.
+        ``"tied"`` gives the two fields one SD and one ρ or length, and a correlation of 0.4: ground
+        with a high intercept is likely to have a high plateau. ``"separate"`` leaves them
+        unrelated. It seldom converges unless a quarter of the cells or more are on their plateau.
+    draws, tune, chains
+        Draws kept and warm-up draws for each chain, and the number of chains: two or more.
+    thin
+        Sweeps of the sampler for each draw. More give a longer run in the same memory.
     extend
-        If the run has not converged, double it, up to three times.
+        If the run has not converged, go on, to at most eight times its length.
     warn
         Give notice of poor convergence. Turn it off only to study a failure.
 

@@ -53,9 +53,9 @@ def pymc_model(
 ) -> Any:
     """The model of ``plateau.fit`` as a ``pymc.Model``, in non-centred form.
 
-    Its results have the same names as those of ``plateau.fit``; the other variables are in
-    standard units. Here ρ is continuous, where ``fit`` takes it from a fine grid. Sample it with
-    ``sampling.sample``, on a few dozen cells.
+    Its arguments and results have the same names as those of ``plateau.fit``; the other variables
+    are in standard units. Here ρ and the length are continuous, where ``fit`` takes them from a
+    fine grid. Sample it with ``sampling.sample``, on a few dozen cells.
 
     Examples
     --------

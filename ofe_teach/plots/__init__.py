@@ -1,4 +1,7 @@
-"""Figures that several lessons share. Each marks simulated data in its title."""
+"""Figures that several lessons share. Each marks simulated data in its title.
+
+Every lesson begins with ``use_style``. Lesson 16 uses the maps of raw points.
+"""
 
 from ofe_teach.plots._maps import field_map, field_maps, mark
 from ofe_teach.plots._points import cleaning_maps, point_maps

@@ -30,18 +30,23 @@ def field_map(
 ) -> Axes:
     """Map a column of ``trial.data``, or one value for each cell, in metres at equal aspect.
 
-    Ground with no value is grey.
+    The trial must be on a lattice. Its strips run across the page, and ground with no value is
+    grey.
 
     Parameters
     ----------
     values
-        Numbers get a colour scale; text and categories get a colour each.
+        Numbers get a colour scale. A column or Series of text or categories gets a colour for each.
+    title
+        By default, the trial's name.
     unit
         Label of the colour bar. The columns ``"crop_yield"`` and ``"rate"`` have their own.
     limits
         Ends of the colour scale. Give the same to maps that are to be compared.
     diverging
         Centre the colours on zero, for values whose sign matters.
+    ax
+        Where to draw, such as one of ``field_maps``. By default, in a new figure.
     """
     column = values if isinstance(values, str) else None
     cells: Any = trial.data.get(values, values) if isinstance(values, str) else values
@@ -87,7 +92,10 @@ def field_maps(trial: Trial, count: int) -> Sequence[Axes]:
 
 
 def mark(ax: Axes, trial: Trial, places: Mapping[str, int]) -> None:
-    """Name places on a ``field_map``. Each is given by a cell's label in ``trial.data``."""
+    """Name places on a ``field_map``. Each is given by a cell's label in ``trial.data``.
+
+    ``places`` is as in ``{"Hilltop": 412}``.
+    """
     length, width = _size_in_metres(trial)
     row, col = trial.positions
     rows, cols = trial.shape

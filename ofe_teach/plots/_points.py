@@ -18,7 +18,10 @@ _MOST_DOTS = 60_000
 
 
 def point_maps(trial: Trial) -> Sequence[Axes]:
-    """Map the yield and the rate of every point, dropped or not. Points with no rate are orange."""
+    """Map the yield and the rate of every point, dropped or not. Points with no rate are orange.
+
+    Of over 60,000 points, a random 60,000 are drawn. Returns the two axes.
+    """
     points = _turned(trial)
     titles = ["Yield, as recorded", "Applied rate. Orange points have none"]
     axes = _panels(trial, points, titles, columns=1)
@@ -35,7 +38,10 @@ def point_maps(trial: Trial) -> Sequence[Axes]:
 
 
 def cleaning_maps(trial: Trial, least: int = 1) -> Sequence[Axes]:
-    """Map what was dropped, with a panel for each reason that took at least ``least`` points."""
+    """Map what was dropped, with a panel for each reason that took at least ``least`` points.
+
+    ``trial`` comes from ``fields.clean``. The last panel shows what was kept. Returns the axes.
+    """
     points = _turned(trial)
     counts = trial.dropped["reason"].value_counts()
     counts = pd.concat([counts[counts >= least], pd.Series({"kept": len(trial.data)})])

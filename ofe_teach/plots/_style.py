@@ -18,7 +18,10 @@ class _Data(Protocol):
 
 
 def use_style() -> None:
-    """Set Matplotlib to the course's style, with a palette that is safe for colour blindness."""
+    """Set Matplotlib to the course's style, with a palette that is safe for colour blindness.
+
+    In a notebook, each figure is then saved with a description, which a web page uses as alt text.
+    """
     if in_notebook():
         _describe_figures()
     sns.set_theme(style="ticks", palette="colorblind", font_scale=0.9)
@@ -50,7 +53,10 @@ def _describe_figures() -> None:
 
 
 def titled(text: str, trial: _Data) -> str:
-    """A title for a figure of this trial, marked if the data are simulated."""
+    """A title for a figure of this trial, marked if the data are simulated.
+
+    ``trial`` may be any data set that has ``simulated``.
+    """
     return f"{text} (SIMULATED)".strip() if trial.simulated else text
 
 

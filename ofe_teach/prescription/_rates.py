@@ -31,9 +31,12 @@ def optimal_rates(
         so its plan takes each fitted curve at face value, and leaves the interval and the regret
         blank (NaN): unknown, not zero. Its ``expected_profit`` tends to be too high, because the
         noise that chose a rate also scores it.
+    crop_price, input_price
+        For one unit of the trial's yield and of its rate. No unit is converted.
     rates
-        The rates to choose among. By default, 101 from the lowest tested to the highest. A few
-        stray cells with extreme rates do not count as a test, and bring a notice.
+        The rates to choose among, all within the tested range. By default, 101 from the lowest
+        tested to the highest. A few stray cells with extreme rates do not count as a test, and
+        bring a notice.
 
     Returns
     -------

@@ -35,21 +35,17 @@ def write(
 ) -> Path:
     """Save a plan as one polygon a cell, in the field's real position, and return the path.
 
-    The file has the plan's columns, and also ``rate_unit``, ``yield_unit``, the prices and
-    ``simulated``. The name's ending chooses the format:
-
-    - ``.gpkg``: a GeoPackage with one layer, ``plan``.
-    - ``.zip``: a zipped shapefile. Its column names hold ten characters, so ours become
-      ``exp_yield``, ``exp_profit`` and ``inp_price``. Other long names are refused.
-    - ``.geojson``: always in longitude and latitude (WGS84).
-    - ``.csv``: centres as ``longitude`` and ``latitude``, and centres (``x``, ``y``) and outlines
-      (``WKT``) in the system named by ``crs``. Text that a spreadsheet would run as a formula
-      gets a leading apostrophe. A trial with no lattice can be written only in this way.
+    The trial needs a projected ``crs``, and its true lattice; one with no lattice can be written
+    only as a ``.csv`` of centres. Gaps inside its strips get no rate, and bring a notice: see
+    ``fields.fill_gaps``. "Plan files" in ``docs/reference.md`` describes each format and column.
 
     Parameters
     ----------
     plan
-        From ``optimal_rates``. You may drop rows, change rates and add columns.
+        From ``optimal_rates``, ``own_field.advise`` (its ``plan``) or ``own_field.next_trial``. You
+        may drop rows, change rates and add columns.
+    path
+        Its ending chooses the format: ``.gpkg``, ``.zip`` (a shapefile), ``.geojson`` or ``.csv``.
     step
         Round each rate to the nearest multiple of this, halves upwards. A rate can thus pass the
         highest tested by half a step. The other columns still describe the rate before rounding,

@@ -1,6 +1,8 @@
 """Yields by region and year: Popoff's (2014) models, with imputation, validation and forecasts.
 
-Read ``model.py`` first: it states the models and their priors.
+Lesson 11 teaches them. Make a ``panel``, choose a ``Model``, and pass both to ``fit``,
+``cross_validate`` or ``forecast``; ``score`` judges the last two. Read ``regional.model`` first: it
+states the models and their priors.
 """
 
 from ofe_teach.regional._fit import Fit, fit

@@ -17,14 +17,16 @@ from ofe_teach.regional.model import Model, _solve
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """A fitted model.
+    """A model fitted to a whole panel, as ``regional.fit`` returns it.
 
     Attributes
     ----------
     panel
         The data, with the model's weather filled in.
+    model
+        What was fitted.
     posterior
-        The engine's result, for its ``dic``, ``effective_parameters`` and ``effect(name)``. The
+        A ``laplace.Fit``, for its ``dic``, ``effective_parameters`` and ``effect(name)``. The
         names are ``"region"`` (in the map's order), ``"region_trend"``, ``"year_walk"``,
         ``"year_shock"``, ``"interaction"``, ``"linear"`` and, for a column rain, ``"walk(rain)"``
         or ``"independent(rain)"``. A drift is the level ``"year"`` of ``"linear"``.
@@ -65,7 +67,10 @@ class Fit:
         return draws.expand_dims(chain=[0]).rename("fitted")
 
     def predictions(self) -> pd.DataFrame:
-        """The predictive mean, SD and 95% interval of a yield in every row of the panel."""
+        """Each row's ``region``, ``year`` and ``crop_yield``, beside the prediction of a harvest.
+
+        That is its ``mean``, its ``sd``, and a 95% interval from "2.5%" to "97.5%".
+        """
         return self.panel.data[list(KEYS)].join(self.posterior.predict(quantiles=(0.025, 0.975)))
 
     def draws(self, size: int = 1000, seed: int = 1, *, noise: bool = False) -> xr.DataArray:
@@ -84,9 +89,8 @@ class Fit:
 def fit(panel: Panel, model: Model | None = None, *, warn: bool = True) -> Fit:
     """Fill the gaps in the weather, and fit a model: by default the additive one, with no weather.
 
-    Filled weather is then treated as known. Every SD has an exponential prior whose mean is the
-    SD of the yields; the intercept and the slopes have flat priors. With ``warn``, a search that
-    fails gives notice.
+    Filled weather is then treated as known. ``regional.model`` states the priors. With ``warn``, a
+    search that fails gives notice.
 
     Examples
     --------

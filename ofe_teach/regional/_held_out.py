@@ -26,6 +26,13 @@ def cross_validate(panel: Panel, model: Model | None = None, leave_out: int = 1)
     The model sees later years, and the weather of the hidden ones, so this is not a test of
     forecasting. Each fold estimates its own SDs, and holds them at their mode.
 
+    Parameters
+    ----------
+    model
+        By default the additive one, with no weather.
+    leave_out
+        Every set of this many years is a fold, and there may be 1,000 folds.
+
     Returns
     -------
     pandas.DataFrame
@@ -85,6 +92,10 @@ def forecast(
         With its gaps unfilled: values that were imputed from all years carry the future in them.
     year
         It need not be in the panel.
+    model
+        By default the additive one, with no weather.
+    ahead
+        The model sees yields and weather up to ``year - ahead``.
     end_of_season
         Use that year's real weather. The result is then an estimate, not a forecast.
     threshold

@@ -74,7 +74,10 @@ def panel(
     Parameters
     ----------
     table
-        At most one row for each region and year, in any order, with any weather.
+        At most one row for each region and year, in any order, with any weather. A region that is
+        not on the map is refused.
+    polygons
+        The map, with one row a region. Its regions times the table's years may come to 50,000.
     region, year, crop_yield
         Names of the table's columns. Numeric codes match by value, so 1001, 1001.0 and "01001"
         are one region. Results use the map's spelling.

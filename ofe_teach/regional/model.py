@@ -1,5 +1,7 @@
 """Popoff's (2014) models of yield by region and year, as sums of ``laplace`` effects.
 
+::
+
     yield[region, year] = intercept + BYM[region] + time + weather + Normal(0, noise)
 
 The BYM effect is a map on which touching regions are alike, plus an independent value for each.
@@ -9,7 +11,7 @@ one line in time. ``Model`` chooses among these.
 
 The intercept and the slopes have flat priors. Every SD has an exponential prior whose mean is the
 SD of the yields; for the regions' trends, that is divided by the SD of the years. Gaps in the
-weather are filled first, and then treated as known. ``laplace/model.py`` defines each effect.
+weather are filled first, and then treated as known. ``laplace.model`` defines each effect.
 """
 
 from collections.abc import Sequence
@@ -34,7 +36,7 @@ _BINS = 12
 class Model:
     """What to fit. Every model has an intercept, a BYM effect of region and normal noise.
 
-    Attributes
+    Parameters
     ----------
     structure
         What else it has. ``"spatial"``: nothing. ``"trend"``: a line in time for each region
@@ -90,7 +92,6 @@ def pymc_model(panel: Panel, model: Model | None = None) -> Any:
     """The model of ``regional.fit`` as a ``pymc.Model``, with its effects under the same names.
 
     NUTS mixes badly in the interaction model, whose noise and interaction it cannot tell apart.
-    ``tests/helpers/regional_nuts.py`` rewrites that one.
     """
     from ofe_teach.regional._impute import filled  # It fills gaps with a Model of this file.
 

@@ -38,10 +38,17 @@ _DIMS["beta"] = ["cell", "coefficient"]
 class Fit:
     """The posterior of a model with varying coefficients, as ``svc.fit`` returns it.
 
-    ``idata.posterior`` holds ``beta`` (every cell's three coefficients), their field-wide means
-    ``b`` and SDs ``sigma_u``, and ``sigma_e``. Spatial models add ``corr_u``, ``rho_along`` and
-    ``rho_across``; Student-t errors add ``nu``. Coefficients multiply 1, rate and rate² in the
-    trial's own units, whatever the priors.
+    Attributes
+    ----------
+    idata
+        For ArviZ. Its ``posterior`` holds ``beta`` (every cell's three coefficients), their
+        field-wide means ``b`` and SDs ``sigma_u``, and ``sigma_e``. Spatial models add ``corr_u``,
+        ``rho_along`` and ``rho_across``; Student-t errors add ``nu``. Coefficients multiply 1, rate
+        and rate² in the trial's own units, whatever the priors.
+    convergence
+        The verdict on the global parameters, which are all but ``beta``.
+    trial, spatial, errors, priors
+        What was fitted. ``priors`` is always a ``Priors``.
     """
 
     trial: Trial
@@ -53,7 +60,7 @@ class Fit:
 
     @property
     def converged(self) -> bool:
-        """True only if every global parameter has R-hat ≤ 1.01 and bulk ESS ≥ 400."""
+        """True if the global parameters pass the test of ``sampling.Convergence``."""
         return self.convergence.converged
 
     def __repr__(self) -> str:
@@ -114,23 +121,35 @@ def fit(
     """Fit a quadratic response to the rate whose three coefficients vary from cell to cell.
 
     Cao's Models 1 to 4 are (not spatial, normal), (spatial, normal), (not spatial, Student-t) and
-    (spatial, Student-t). Any layout of rates and any outline will do. Cells without a yield are
-    predicted. The fit runs on one core, and gives notice if it has not converged.
+    (spatial, Student-t). Cells without a yield are predicted. The fit runs on one core, and gives
+    notice if it has not converged.
+
+    The model has no effect for a pass of the machinery, so a streak along a strip is read as soil
+    or as response. For advice on a real trial, use ``own_field.advise``.
 
     Parameters
     ----------
+    trial
+        With yields at three or more rates, in any layout, outline and units. The fit is slow where
+        most of the lattice's rectangle is empty.
     spatial
-        Whether neighbouring cells have similar coefficients (AR1 × AR1); this needs a lattice.
-        If not, the local effects are independent of each other as well, as in the paper's Table 2.
+        Whether neighbouring cells have similar coefficients (AR1 × AR1). This needs a lattice of at
+        least 2 × 2, within the limits of ``fields.to_lattice``. If False, the local effects are
+        independent of each other as well, as in the paper's Table 2, and ``sigma_0`` cannot be told
+        from ``sigma_e`` (lesson 05).
     priors
         See ``make_priors``.
-    draws, tune, chains, target_accept
-        Draws kept and warm-up draws for each chain, and the share of proposals to accept. That is
-        0.85 by default, or 0.95 for a trial with under 400 yields.
+    draws, tune, chains
+        Draws kept and warm-up draws for each chain, and the number of chains: two or more. The
+        result takes 12 bytes for each draw of each cell, and over 1.6 GB is refused.
+    target_accept
+        The share of proposals to accept: by default 0.85, or 0.95 for a trial with under 400
+        yields. Raise it if there are divergences. A few may come on a small trial, with nearly no
+        noise, or where the response varies more than the yield at the middle rate.
     warn
         Give notice of poor convergence and of divergences. Turn it off only to study them.
     extend
-        If the run is short of draws, go on by itself, to at most eight times its length.
+        If the run has not converged, go on, to at most eight times its length.
 
     Examples
     --------

@@ -21,7 +21,7 @@ PAIRS = np.triu_indices(3, k=1)
 
 @dataclass(frozen=True, eq=False)
 class Priors:
-    """Priors for the quadratic model. Start from ``make_priors``; alter with ``replace``.
+    """The model's priors. Alter those of ``make_priors`` with ``dataclasses.replace``.
 
     A quadratic can be written with any three independent terms, and a prior must say which. Here
     a basis is a 3 × 3 matrix whose columns are those terms, as multiples of 1, rate and rate².
@@ -29,7 +29,7 @@ class Priors:
     Both sets of priors give the correlations between local effects an LKJ(1), each ρ a
     Uniform(0, 1), and ν a Gamma(2, 0.1) cut off below 1.
 
-    Attributes
+    Parameters
     ----------
     b_basis, b_mean, b_sd
         Independent normal priors on the field-wide coefficients of these terms.
@@ -60,13 +60,19 @@ class Priors:
 
 
 def make_priors(trial: Trial, kind: Literal["scaled", "paper"] | Priors = "scaled") -> Priors:
-    """Priors for this trial.
+    """Priors for this trial. ``docs/methods/svc.md`` lists their values.
 
-    ``"scaled"`` suits any units. Its terms are a level, a slope and a bend: 1, z and z² − 1,
-    where z is the standardised rate. Its scales are multiples of the SD of the yields.
+    Parameters
+    ----------
+    kind
+        ``"scaled"`` suits any units. Its terms are a level, a slope and a bend: 1, z and z² − 1,
+        where z is the standardised rate. Its scales are multiples of the SD of the yields.
 
-    ``"paper"`` is Table 2 of Cao et al., for quintal/ha and kg N/ha. The prior on ``b`` has rate
-    and rate² centred; the local effects multiply them as they are.
+        ``"paper"`` is Table 2 of Cao et al., for quintal/ha and kg N/ha, and gives notice if the
+        yields seem to be in another unit. The prior on ``b`` has rate and rate² centred; the local
+        effects multiply them as they are.
+
+        A ``Priors`` is returned as it is.
 
     Examples
     --------
@@ -127,8 +133,8 @@ def pymc_model(
 ) -> Any:
     """The model of ``svc.fit`` as a ``pymc.Model``, in the paper's non-centred form.
 
-    Its results have the same names as those of ``svc.fit``. Sample it with ``sampling.sample``.
-    That takes seconds for a hundred cells, and many minutes for a whole field.
+    Its arguments and results have the same names as those of ``svc.fit``. Sample it with
+    ``sampling.sample``. That takes seconds for a hundred cells, and many minutes for a whole field.
     """
     import pymc as pm  # Slow to import, and `fit` does without it.
     import pytensor.tensor as pt

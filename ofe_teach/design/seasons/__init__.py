@@ -1,5 +1,8 @@
 """Does experimenting pay? Simulated farms that experiment, learn and prescribe for several years.
 
+Lesson 15 teaches it. ``draw_farms`` makes the farms, ``study`` tries each ``Design`` on them, and
+``average`` sums up. To follow one farm, start from ``first_belief`` and ``update`` it each year.
+
 The defaults are those of essay IV of Poursina's dissertation, with one simplification: the farmer
 knows every variance, and has to learn the response line, the plateaus and each year's effects.
 Money, yields and rates are all per plot. Read ``seasons.model`` first: it states the model.

@@ -32,6 +32,8 @@ class Belief:
         The records, of shape (year, plot).
     advice
         The rate for each plot that maximises next year's expected profit.
+    setting, farmer, method, seed
+        As ``first_belief`` was given them.
     """
 
     setting: Setting
@@ -45,7 +47,11 @@ class Belief:
 
     @cached_property
     def idata(self) -> xr.DataTree:
-        """Draws of intercept, slope, plateau (the mean), plateaus (one a plot), v and phi."""
+        """The draws, for ArviZ. There are none before the first harvest.
+
+        They are of ``intercept``, ``slope``, ``plateau`` (the mean), ``plateaus`` (one a plot),
+        ``v`` and ``phi``.
+        """
         if not len(self.rates):
             raise ValueError("There are no draws before the first harvest. Call update first.")
         shared, local = self._draws
@@ -69,7 +75,10 @@ class Belief:
 
     @property
     def converged(self) -> bool:
-        """False for the "fast" method too, whose one short chain cannot show it."""
+        """True if ``convergence`` passes its test.
+
+        It is always False for the "fast" method, whose one short chain cannot show it.
+        """
         return self.method == "full" and len(self.rates) > 0 and self.convergence.converged
 
     def summary(self) -> pd.DataFrame:
@@ -108,6 +117,8 @@ def first_belief(
 
     Parameters
     ----------
+    setting, farmer
+        By default, the essay's: ``Setting()`` and ``Farmer()``.
     method
         How ``update`` will find the posterior. "fast" carries one chain on from year to year,
         and keeps 125 draws or more, in a few milliseconds. "full" runs four chains until
@@ -132,10 +143,12 @@ def first_belief(
 def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = True) -> Belief:
     """Add one year's rates and yields, and refit to all the years so far.
 
-    A plot whose yield is NaN still gets a plateau and advice.
+    A plot whose yield is NaN still gets a plateau and advice. The result is a new ``Belief``.
 
     Parameters
     ----------
+    rates, yields
+        One for each plot, row by row. One rate may stand for them all.
     warn
         Give notice if the "full" method does not converge.
 

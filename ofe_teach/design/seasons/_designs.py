@@ -128,6 +128,13 @@ def random_designs(
 
     Every set of rates is equally likely, and so is every replication that uses them all.
 
+    Parameters
+    ----------
+    plots
+        The size of each design's trial, in its first year.
+    count
+        The number of designs.
+
     Examples
     --------
     >>> [sum(design.plots) for design in random_designs(15, count=3)]

@@ -33,11 +33,15 @@ class Setting:
         A rectangle of 2 to 2,500 plots, which are numbered row by row.
     years
         At most 30.
+    intercept, slope
+        Of the true line, which all plots share.
     plateau, tau, rho
         The plateaus P have this mean, and the CAR precision ``tau * (D - rho * W)`` for rook
         neighbours.
     sigma_v, sigma_phi, sigma_e
         The SDs of a year's effect on the plateau, of its effect on every yield, and of the noise.
+    crop_price, input_price
+        For one unit of yield and of rate.
     max_rate
         No plot ever gets more than this.
 
@@ -90,6 +94,8 @@ class Farmer:
 
     Parameters
     ----------
+    first_rate
+        The rate on every plot outside the trial, until there is a harvest to learn from.
     intercept, slope, plateau
         The mean and SD of a normal prior for each. ``plateau`` is the mean of the plateaus.
 
@@ -152,6 +158,10 @@ class Farm:
 
     Attributes
     ----------
+    setting
+        The world that it was drawn from.
+    intercept, slope
+        Of its true line.
     plateaus
         One for each plot.
     v, phi
@@ -219,6 +229,8 @@ def draw_farms(
 
     Parameters
     ----------
+    setting
+        By default the essay's, ``Setting()``.
     antithetic
         Give every second farm the year effects of the one before, with their signs reversed. Its
         plateaus and noise are its own. ``count`` must then be even.

@@ -32,7 +32,7 @@ class Study:
         had, and ``realised`` is what they earned in the weather that it did have. The two have the
         same expectation, and the first is far less noisy. ``rate_mse`` is the mean squared error
         of the advice after the year's harvest. With full MCMC, ``unconverged`` marks the updates
-        that missed R-hat ≤ 1.01 or ESS ≥ 400.
+        that did not converge.
     """
 
     designs: dict[str, Design]
@@ -43,7 +43,14 @@ class Study:
     ) -> pd.DataFrame:
         """Net present value a plot, with a row for each farm and a column for each design.
 
-        Year t is divided by ``(1 + discount) ** t``. ``years`` counts only the first so many.
+        Parameters
+        ----------
+        discount
+            Year t is divided by ``(1 + discount) ** t``.
+        years
+            Count only the first so many.
+        realised
+            Use the profit in the weather that each farm had, in place of its expectation.
         """
         if not 0 <= number(discount, "discount") < 1:
             raise ValueError(f"discount is a share, such as 0.05 for 5%, not {discount!r}.")
@@ -87,6 +94,10 @@ def study(
     ----------
     designs
         A list, or a dictionary that names them.
+    farms
+        From ``draw_farms``, all with one setting.
+    farmer
+        By default the essay's, ``Farmer()``.
     method
         "fast" or "full", as in ``first_belief``.
     executor

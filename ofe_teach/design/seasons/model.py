@@ -1,7 +1,7 @@
 """The stochastic plateau that the simulated farms follow and their farmer learns (lesson 15).
 
 Yield rises with the rate N along one line, until it meets a plateau. The plateau differs from plot
-to plot and from year to year. For plot i in year t:
+to plot and from year to year. For plot i in year t::
 
     yield = min(intercept + slope · N[t, i], plateaus[i] + v[t]) + phi[t] + e[t, i]
 
@@ -11,7 +11,7 @@ to plot and from year to year. For plot i in year t:
     e[t, i]  ~ Normal(0, sigma_e)
 
 W marks the plots that share a side, and D counts each plot's neighbours. A ``Setting`` holds tau,
-rho and the three SDs, which the farmer is told. A ``Farmer`` holds the priors, by default
+rho and the three SDs, which the farmer is told. A ``Farmer`` holds the priors, by default::
 
     intercept ~ Normal(100, 50)    slope ~ Normal(0, 2)    plateau ~ Normal(100, 50)
 

@@ -111,7 +111,8 @@ def read_trial(
     Raises
     ------
     ValueError
-        If a file is ambiguous, damaged, over 1 GB (zipped or not) or over 2,000,000 rows. The
+        If a file is ambiguous, damaged or over 1 GB (zipped or not); if a harvest has over
+        2,000,000 rows; or if over 5% of the points lie more than 25 km from the field's middle. The
         limit is 300 MB for GeoJSON and for an unzipped workbook.
 
     Examples
