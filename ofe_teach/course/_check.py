@@ -13,6 +13,7 @@ _LOOKS = {
     "wrong": ("✗", "not yet.", "213, 94, 0"),
     "blank": ("○", "not attempted yet.", "128, 128, 128"),
 }
+_log: str | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +76,34 @@ def check(exercise: str, answer: Any) -> Feedback:
     ○ Exercise 3.2: not attempted yet.
     """
     judge = _judge(exercise)
+    if judge is None:
+        raise ValueError(
+            f"There is no exercise {exercise!r}. Give the label in its heading, in quotes: '4.A'."
+        )
+    feedback = _ask(judge, exercise, answer)
+    if _log is not None:
+        with open(_log, "a", encoding="utf-8") as file:
+            print(spelling(exercise), feedback.status, file=file)
+    return feedback
+
+
+def record_in(log: str) -> None:
+    """Add each verdict to this file from now on, for ``ofe-teach mark`` to read."""
+    global _log
+    _log = log
+
+
+def spelling(exercise: str) -> str:
+    """A label as its heading has it: ``"01B.a"`` is ``"1b.A"``."""
+    lesson, _, part = exercise.partition(".")
+    return re.sub(r"^0+(?=\d)", "", lesson.lower()) + "." + part.upper()
+
+
+def has_judge(exercise: str) -> bool:
+    return _judge(exercise) is not None
+
+
+def _ask(judge: Any, exercise: str, answer: Any) -> Feedback:
     try:
         if answer is ... or answer is None:
             raise Blank
@@ -95,9 +124,5 @@ def _judge(exercise: str) -> Any:
     if parts := re.fullmatch(r"(\d+)([a-z]?)\.(\d+|[a-z])", label):
         name = f"ofe_teach.course._exercises.lesson{int(parts[1]):02}{parts[2]}"
         if importlib.util.find_spec(name):
-            judge = getattr(importlib.import_module(name), f"exercise_{parts[3]}", None)
-            if judge:
-                return judge
-    raise ValueError(
-        f"There is no exercise {exercise!r}. Give the label in its heading, in quotes: '4.A'."
-    )
+            return getattr(importlib.import_module(name), f"exercise_{parts[3]}", None)
+    return None

@@ -24,6 +24,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 return _copy(options.folder, not options.no_solutions)
             case "run":
                 return _run(options.lessons, options.out)
+            case "mark":
+                return _mark(options.folder, options.out, options.time_limit)
             case "data":
                 return _data(options.to)
             case _:
@@ -57,6 +59,27 @@ def _parser() -> argparse.ArgumentParser:
         default="ofe-teach-pages",
         metavar="FOLDER",
         help="default: %(default)s",
+    )
+    mark = actions.add_parser(
+        "mark",
+        help="run a class's notebooks, and write a table of student by exercise",
+        description="Run every notebook under FOLDER, and write a table of student by exercise. "
+        "This runs the students' code, with your rights to your files and network.",
+    )
+    mark.add_argument("folder", type=folder, metavar="FOLDER")
+    mark.add_argument(
+        "--out",
+        type=folder,
+        default="marks.csv",
+        metavar="FILE",
+        help="a CSV file that does not exist yet (default: %(default)s)",
+    )
+    mark.add_argument(
+        "--time-limit",
+        type=float,
+        default=900,
+        metavar="SECONDS",
+        help="for each notebook (default: %(default)s)",
     )
     data = actions.add_parser("data", help="fetch every data set now")
     data.add_argument("--to", type=folder, metavar="FOLDER", help="default: your cache")
@@ -111,6 +134,13 @@ def _run(names: Sequence[str], folder: Path) -> int:
             print(f"  {run.error}", file=sys.stderr)
     print(f"The list of lessons is {_pages.index(folder)}")
     return int(failures > 0)
+
+
+def _mark(folder: Path, out: Path, seconds: float) -> int:
+    from ofe_teach.course import _class_table
+
+    _class_table.mark_class(folder, out, seconds)
+    return 0
 
 
 def _data(folder: Path | None) -> int:

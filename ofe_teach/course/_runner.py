@@ -1,10 +1,17 @@
 """Run a notebook in a fresh kernel, and measure its time and memory."""
 
+import atexit
 import contextlib
+import itertools
+import logging
+import math
+import subprocess
 import tempfile
 import time
+from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from pathlib import Path
 from queue import Empty
 from typing import Any
 
@@ -18,6 +25,8 @@ from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbformat import NotebookNode
 
+_NOTICE = "ofe_teach_notice"
+
 
 @dataclass(frozen=True)
 class Run:
@@ -25,6 +34,7 @@ class Run:
     peak_bytes: int
     error: str | None
     notices: frozenset[str]  # the categories of the notices that the lesson showed
+    stopped: str | None = None  # "timed out", "out of memory" or "kernel died"
 
 
 class _WakefulChannel(AsyncZMQSocketChannel):
@@ -57,38 +67,71 @@ class _ThisPython(AsyncKernelManager):
         )
 
 
+_KERNEL: dict[str, Any] = {
+    "kernel_name": "python3",
+    "kernel_manager_class": _ThisPython,
+    "timeout": None,
+}
+
+
+class _ForMarks(NotebookClient):
+    """Keeps only errors and notices, so that a cell that prints for ever cannot fill the memory."""
+
+    def output(self, outs: list[NotebookNode], msg: dict[str, Any], *where: Any) -> Any:  # type: ignore[override]
+        if msg["msg_type"] == "error" or _NOTICE in (msg["content"].get("metadata") or {}):
+            return super().output(outs, msg, *where)
+        return None
+
+
 def execute(notebook: NotebookNode) -> Run:
     """Replace the notebook's outputs with fresh ones, stopping at the first cell that fails."""
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs, cell.execution_count = [], None
-    client = NotebookClient(
-        notebook, kernel_name="python3", kernel_manager_class=_ThisPython, timeout=None
-    )
-    began, peak, error = time.perf_counter(), 0, None
-    # Files that a lesson writes land in `scratch`. On the main thread nbclient would swallow
-    # Ctrl-C, and report a dead kernel.
-    with (
-        tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch,
-        ThreadPoolExecutor(1) as thread,
-    ):
-        running = thread.submit(client.execute, cwd=scratch)
+    # Files that a lesson writes land in `scratch`.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+        return _supervise(NotebookClient(notebook, **_KERNEL), math.inf, math.inf, cwd=scratch)
+
+
+def execute_for_marks(notebook: NotebookNode, folder: Path, seconds: float, memory: int) -> Run:
+    """Run in ``folder``, going on past errors, until the end or a limit on time or bytes."""
+    client = _ForMarks(notebook, allow_errors=True, **_KERNEL)
+    quiet = dict.fromkeys(["stdout", "stderr"], subprocess.DEVNULL)
+    client.log = logging.Logger("unheard", logging.CRITICAL)  # The table says what happened.
+    return _supervise(client, seconds, memory, cwd=str(folder), **quiet)
+
+
+def _supervise(client: NotebookClient, seconds: float, memory: float, **launch: Any) -> Run:
+    began = time.perf_counter()
+    peak = 0
+    error = None
+    stopped = None
+    # On the main thread nbclient would swallow Ctrl-C, and report a dead kernel.
+    with ThreadPoolExecutor(1) as thread:
+        running = thread.submit(client.execute, **launch)
         try:
-            peak = _peak_memory(client, running)
-            running.result()
+            for used in _memory_in_use(client, running):
+                peak = max(peak, used)
+                if peak > memory or time.perf_counter() - began > seconds:
+                    stopped = "out of memory" if peak > memory else "timed out"
+                    break
+            else:
+                running.result()
         except CellExecutionError as failure:
             error = f"cell {client.code_cells_executed} raised {failure.ename}: {failure.evalue}"
         except DeadKernelError:
             error = "the kernel died, perhaps for lack of memory. Close other notebooks and retry."
+            stopped = "kernel died"
         finally:
-            while wait([running], 0.1).not_done:  # Interrupted, perhaps before the kernel began.
+            while wait([running], 0.1).not_done:  # Cut short, perhaps before the kernel began.
                 for process in _family(client):
                     with contextlib.suppress(psutil.Error):
                         process.kill()
+            atexit.unregister(client._cleanup_kernel)  # Left behind if the kernel never answered.
 
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    notices = {output.get("metadata", {}).get("ofe_teach_notice") for output in outputs}
-    return Run(time.perf_counter() - began, peak, error, frozenset(notices - {None}))
+    outputs = [output for cell in client.nb.cells for output in cell.get("outputs", [])]
+    notices = frozenset(output.get("metadata", {}).get(_NOTICE) for output in outputs) - {None}
+    return Run(time.perf_counter() - began, peak, error, notices, stopped)
 
 
 def _family(client: NotebookClient) -> list[psutil.Process]:
@@ -100,13 +143,16 @@ def _family(client: NotebookClient) -> list[psutil.Process]:
         return []
 
 
-def _peak_memory(client: NotebookClient, running: Future[NotebookNode]) -> int:
-    peak, ticks, family = 0, 0, _family(client)
-    while wait([running], 0.1).not_done:
-        if ticks % 10 == 0 or not family:  # Looking for children is slow, and shares the core.
+def _memory_in_use(client: NotebookClient, running: Future[NotebookNode]) -> Iterator[int]:
+    """The bytes that the kernel and its children hold, ten times a second until the run ends."""
+    family: list[psutil.Process] = []
+    for tick in itertools.count():
+        if wait([running], 0.1).done:
+            return
+        if tick % 10 == 0 or not family:  # Looking for children is slow, and shares the core.
             family = _family(client)
-        ticks += 1
-        with contextlib.suppress(psutil.Error):
-            alive = filter(psutil.Process.is_running, family)
-            peak = max(peak, sum(process.memory_info().rss for process in alive))
-    return peak
+        used = 0
+        for process in family:
+            with contextlib.suppress(psutil.Error):
+                used += process.memory_info().rss
+        yield used

@@ -12,6 +12,7 @@ import geopandas as gpd
 import pandas as pd
 
 from ofe_teach._crs import WGS84
+from ofe_teach._spreadsheets import as_text
 
 _SHORT_NAMES = {
     "expected_yield": "exp_yield",
@@ -19,7 +20,6 @@ _SHORT_NAMES = {
     "input_price": "inp_price",
 }
 _SHAPEFILE_TEXT_BYTES, _SHAPEFILE_COLUMNS = 254, 255
-_FORMULA = r"^(?=\s*[=+\-@]|[\t\r\n])"
 
 
 def check_names(names: list[str]) -> None:
@@ -88,15 +88,10 @@ def _csv(cells: gpd.GeoDataFrame, name: str) -> bytes:
     if cells.geometry.notna().all():
         # GIS programs find the outlines by this name.
         table["WKT"] = cells.geometry.to_wkt(rounding_precision=9)
-    # A leading apostrophe makes a spreadsheet show text that it would otherwise run as a formula.
     for column in table.select_dtypes("str"):
-        table[column] = table[column].map(_as_text, na_action="ignore")
-    table = table.rename(columns=_as_text)
+        table[column] = table[column].map(as_text, na_action="ignore")
+    table = table.rename(columns=as_text)
     return table.to_csv(index=False, quoting=csv.QUOTE_NONNUMERIC).encode("utf-8-sig")
-
-
-def _as_text(text: str) -> str:
-    return re.sub(_FORMULA, "'", text)
 
 
 FORMATS: dict[str, Callable[[gpd.GeoDataFrame, str], bytes]] = {
