@@ -15,6 +15,8 @@ from ofe_teach import covariance
 from ofe_teach._checks import finite
 from ofe_teach.layered._problem import Problem, read
 
+__all__ = ["Priors", "pymc_model"]
+
 
 @dataclass(frozen=True, eq=False)
 class Priors:

@@ -17,6 +17,8 @@ from ofe_teach._checks import FEWER_CELLS, at_most, check_trial, observations, o
 from ofe_teach.fields import Trial
 from ofe_teach.plateau._engine.spatial import Autoregression, length_limits
 
+__all__ = ["expected_minimum", "pymc_model"]
+
 MEAN_SD = 2.0  # normal, for the line's mean height at the lowest rate
 SLOPE_SD = 2.0  # half-normal: more input does not lower the yield
 FIELD_SD = 1.0  # half-normal: neither field should vary far more than the yields do

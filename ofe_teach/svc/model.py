@@ -14,6 +14,8 @@ from ofe_teach._checks import finite, observations, one_of
 from ofe_teach._messages import notify
 from ofe_teach.fields import Trial
 
+__all__ = ["Priors", "make_priors", "pymc_model"]
+
 COORDS = {"coefficient": ["intercept", "linear", "quadratic"]}
 COORDS["pair"] = ["intercept-linear", "intercept-quadratic", "linear-quadratic"]
 PAIRS = np.triu_indices(3, k=1)
