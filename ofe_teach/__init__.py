@@ -45,9 +45,12 @@ import importlib
 import pkgutil
 from types import ModuleType
 
+from ofe_teach import _environment
 from ofe_teach.course import check
 
 __all__ = ["check"]
+
+_environment.move_caches()
 
 _MODULES = [module.name for module in pkgutil.iter_modules(__path__) if module.name[0] != "_"]
 

@@ -6,6 +6,9 @@ file: after editing a helper or a constant elsewhere, delete __pycache__.
 
 import numba
 
+# If Numba was imported before the package, it has not seen the cache that `_environment` chose.
+numba.core.config.reload_config()
+
 # Every sum is taken in the order written.
 exact = numba.njit(cache=True, nogil=True, error_model="numpy")
 # Sums may be reordered, so that loops use vector instructions. NaN and infinity still work.
