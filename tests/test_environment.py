@@ -6,10 +6,12 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from ofe_teach import _environment
+from ofe_teach import _environment, _resources
+from ofe_teach.course._cli import main
 
 
 @pytest.fixture
@@ -68,6 +70,18 @@ def test_windows_is_not_told_to_install_a_compiler(environ, monkeypatch, compile
     monkeypatch.setattr(shutil, "which", lambda name: compiler)
     _environment.prepare_jupyter()
     assert environ.get("PYTENSOR_FLAGS") == flags
+
+
+@pytest.mark.parametrize("read_only", [False, True])
+def test_a_read_only_clone_opens_a_copy_of_the_lessons(monkeypatch, tmp_path, read_only):
+    settings = []
+    monkeypatch.setitem(sys.modules, "jupyterlab.labapp", SimpleNamespace(main=settings.extend))
+    monkeypatch.setattr(sys, "argv", ["ofe-teach"])
+    monkeypatch.setattr(os, "access", lambda path, _: path != _resources.NOTEBOOKS or not read_only)
+    monkeypatch.chdir(tmp_path)
+    assert main([]) == 0
+    folder = tmp_path / "ofe-teach-course" if read_only else _resources.NOTEBOOKS
+    assert f"--ServerApp.root_dir={folder}" in settings and list(folder.glob("00_*"))
 
 
 @pytest.mark.slow

@@ -6,7 +6,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ofe_teach import _resources
+from ofe_teach import _environment, _resources
 from ofe_teach.course import _lessons
 
 _NOTICES = {
@@ -19,6 +19,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Exit with 0 for success, 1 if a lesson or a download failed, and 2 for bad input."""
     options = _parser().parse_args(arguments)
     try:
+        _environment.prepare_jupyter()
         match options.action:
             case "copy":
                 return _copy(options.folder, not options.no_solutions)
@@ -32,6 +33,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 return _open()
     except (ValueError, OSError) as error:
         print(f"ofe-teach: {error}", file=sys.stderr)
+        if isinstance(error, PermissionError) and error.filename:
+            print("Run the command in a folder of your own, or name one.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("\nInterrupted.", file=sys.stderr)
@@ -90,7 +93,8 @@ def _open() -> int:
     from jupyterlab.labapp import main as jupyterlab
 
     folder = _resources.NOTEBOOKS
-    if not _resources.IN_CHECKOUT:  # Work saved inside the package would be lost on upgrade.
+    # Work saved inside an installed package would be lost on upgrade.
+    if not (_resources.IN_CHECKOUT and _environment.writable(folder)):
         here = Path.cwd()
         folder = here if (here / _lessons.find()[0].name).exists() else here / "ofe-teach-course"
         _lessons.copy(folder)
@@ -148,13 +152,17 @@ def _data(folder: Path | None) -> int:
 
     if folder:
         _lessons.make_folder(folder)
-    names, failures = list(datasets.sources()), 0
+    names = list(datasets.sources())
+    failures = 0
+    last_cause = None
     for name in names:
         try:
-            print(datasets.fetch(name, to=folder))
+            print(datasets.fetch(name, to=folder), flush=True)
         except (datasets.DataUnavailableError, datasets.CorruptDataError) as error:
             failures += 1
-            print(error, file=sys.stderr)
+            cause = str(error).replace(name, "")
+            print(f"{name}: the same." if cause == last_cause else error, file=sys.stderr)
+            last_cause = cause
     print(f"{len(names) - failures} of {len(names)} data files are ready.")
     if failures:
         print("Run this again once the cause above is mended. Files that are ready are kept.")

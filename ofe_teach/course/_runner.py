@@ -11,6 +11,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from queue import Empty
 from typing import Any
@@ -21,6 +22,7 @@ from jupyter_client.asynchronous import AsyncKernelClient
 from jupyter_client.channels import AsyncZMQSocketChannel
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import ensure_event_loop
 from nbclient import NotebookClient
 from nbclient.exceptions import CellExecutionError, DeadKernelError
 from nbformat import NotebookNode
@@ -106,8 +108,10 @@ def _supervise(client: NotebookClient, seconds: float, memory: float, **launch: 
     peak = 0
     error = None
     stopped = None
+    # ZeroMQ warns about the event loop that is usual on Windows.
+    start_loop = partial(ensure_event_loop, prefer_selector_loop=True)
     # On the main thread nbclient would swallow Ctrl-C, and report a dead kernel.
-    with ThreadPoolExecutor(1) as thread:
+    with ThreadPoolExecutor(1, initializer=start_loop) as thread:
         running = thread.submit(client.execute, **launch)
         try:
             for used in _memory_in_use(client, running):

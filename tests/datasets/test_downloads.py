@@ -218,6 +218,14 @@ def test_the_data_command_goes_on_asking_a_host_that_has_failed(server, capsys):
     assert "1 of 2" in capsys.readouterr().out
 
 
+def test_the_data_command_gives_a_cause_once(server, capsys):
+    server.sources["b.csv"] = server.source
+    server.status = 404
+    assert main(["data"]) == 1
+    errors = capsys.readouterr().err
+    assert errors.count("answered 404") == 1 and "b.csv: the same" in errors
+
+
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl, to make a certificate")
 def test_an_unknown_certificate_is_named_and_the_remedy_works(server, monkeypatch, tmp_path):
     command = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1"
