@@ -29,14 +29,15 @@ myst_heading_anchors = 4
 myst_mathjax_classes = "math"  # Not outputs, where a dollar sign is money.
 mathjax_path = "mathjax/tex-chtml-full.js"
 mathjax3_config = {"options": {"enableMenu": False}}  # The menu loads files that we leave out.
-smartquotes_action = "q"  # Leave the dashes of --out alone.
 
 default_role = "literal"
 add_module_names = False
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 napoleon_google_docstring = False
-napoleon_use_ivar = True
+napoleon_use_param = False  # Names that share a description stay together.
+napoleon_custom_sections = [("Attributes", "params_style")]
+highlight_language = "none"  # An unlabelled block is a formula or a message.
 python_maximum_signature_line_length = 80
 python_use_unqualified_type_names = True
 modindex_common_prefix = ["ofe_teach."]
@@ -48,12 +49,13 @@ html_logo = "_static/logo.svg"
 html_favicon = "_static/logo.svg"
 html_static_path = ["_static"]
 html_css_files = ["course.css"]
-html_js_files = [("copy.js", {"defer": "defer"})]
+html_js_files = [(name, {"defer": "defer"}) for name in ["copy.js", "search.js"]]
 html_copy_source = False
 html_show_copyright = False
 html_context = {"default_mode": "auto"}
 html_theme_options = {
     "logo": {"text": "ofe-teach", "alt_text": ""},
+    "navbar_persistent": [],
     "search_bar_text": "Search the course",
     "toc_title": "On this page",
     "use_download_button": False,

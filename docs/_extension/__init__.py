@@ -21,6 +21,7 @@ def setup(app: Sphinx) -> ExtensionMetadata:
     app.add_config_value("repository", "", "env", types=[str])
     app.connect("config-inited", _gather, priority=100)
     app.connect("builder-inited", _keep_notebook_copies_out_of_the_checkout, priority=900)
+    app.connect("doctree-read", api.omit_source_links, priority=100)
     app.connect("doctree-resolved", mentions.link)
     app.connect("html-page-context", lessons.turn_pages)
     return {"parallel_read_safe": True, "parallel_write_safe": True}

@@ -1,10 +1,15 @@
 """A page for each public module, from its docstrings."""
 
+import ast
 import importlib
 import inspect
 import re
 from functools import cache
 from types import ModuleType
+
+from docutils import nodes
+from sphinx import addnodes
+from sphinx.application import Sphinx
 
 import ofe_teach
 
@@ -29,6 +34,13 @@ def pages() -> dict[str, str]:
     }
 
 
+def omit_source_links(app: Sphinx, doctree: nodes.document) -> None:
+    """A model's page shows its source. viewcode cannot link one file back to two modules."""
+    if app.env.docname.endswith(".model"):
+        for signature in doctree.findall(addnodes.desc_signature):
+            signature["module"] = None
+
+
 def _index() -> str:
     """The package's docstring, with its lists of modules as tables of links."""
     text = re.sub(r"^(\w.*)\n((?: {4}\w+  .*\n?)+)", _group, ofe_teach.__doc__ or "", flags=re.M)
@@ -36,7 +48,7 @@ def _index() -> str:
     names = dict.fromkeys([*listed, *_children("ofe_teach")])
     return "\n\n".join(
         [
-            _heading("The package", "="),
+            _heading("API reference", "="),
             ".. py:module:: ofe_teach",
             text,
             _toctree(list(names)),
@@ -59,12 +71,20 @@ def _module_page(name: str) -> str:
         blocks.append(_toctree(children))
     names = _public_names(module)
     if name.endswith(".model"):  # It is written to be read whole.
-        lines = inspect.getsource(module).splitlines()
-        blocks.append(_heading("Source", "-"))
-        blocks.append("\n   ".join([".. code-block:: python\n", *lines]))
+        package = importlib.import_module(name.removesuffix(".model"))
+        names = [each for each in names if each not in package.__all__]
+        blocks += [_heading("Source", "-"), _source(module)]
         blocks.append(_heading("Functions and classes", "-") if names else "")
     blocks += [_entry(module, each) for each in names]
     return "\n\n".join(blocks) + "\n"
+
+
+def _source(module: ModuleType) -> str:
+    """All but the docstring, which the page has just shown."""
+    text = inspect.getsource(module)
+    docstring = ast.parse(text).body[0]
+    lines = text.splitlines()[docstring.end_lineno :]
+    return "\n   ".join([".. code-block:: python\n", *lines])
 
 
 def _public_names(module: ModuleType) -> list[str]:
@@ -81,7 +101,8 @@ def _entry(module: ModuleType, name: str) -> str:
         return f".. auto{'function' if callable(thing) else 'data'}:: {name}"
     if issubclass(thing, Exception):
         return f".. autoexception:: {name}\n   :show-inheritance:"
-    return f".. autoclass:: {name}\n   :members:\n   :undoc-members:"
+    is_built_by_users = "Parameters\n" in (thing.__doc__ or "")
+    return f".. autoclass:: {name}{'' if is_built_by_users else '()'}\n   :members:"
 
 
 def _children(package: str) -> list[str]:

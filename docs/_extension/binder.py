@@ -11,7 +11,9 @@ def address(repository: str, notebook: str) -> str:
     parts = urlsplit(repository)
     name = parts.path.strip("/").removesuffix(".git")
     on_github = parts.netloc.lower().removeprefix("www.") == "github.com"
-    is_plain = parts.scheme == "https" and not (parts.username or parts.query or parts.fragment)
+    is_plain = parts.scheme == "https" and not (
+        "@" in parts.netloc or parts.query or parts.fragment
+    )
     if not (is_plain and parts.netloc and name) or (on_github and name.count("/") != 1):
         raise ConfigError(  # The address is not repeated, since it may hold a password.
             "OFE_TEACH_REPOSITORY must be the public address of a git repository, in the form "

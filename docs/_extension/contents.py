@@ -25,11 +25,10 @@ SECTIONS = {
         "docs/own-field.md",
         "docs/teaching.md",
         "docs/marking.md",
-        "docs/glossary.md",
         "data/README.md",
         "data/published/README.md",
     ],
-    "Reference": ["docs/reference.md", "api/command.rst", "api/index.rst"],
+    "Look it up": ["docs/glossary.md", "docs/reference.md", "api/command.rst", "api/index.rst"],
     "Methods and evidence": [
         "docs/methods/index.md",
         "docs/replication.md",

@@ -48,6 +48,8 @@ def _fetch(folder: Path, destination: Path) -> Path:
             f"another machine, and save its file as {destination}"
         )
 
+    if os.environ.get("OFE_TEACH_OFFLINE", "0") not in ("", "0"):
+        raise failure("OFE_TEACH_OFFLINE forbids downloads.", "Unset it, and build again.")
     npm = shutil.which("npm")
     if npm is None:
         raise failure("npm is not installed.", "Install Node.js, which has npm, and build again.")
