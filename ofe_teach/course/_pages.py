@@ -1,4 +1,4 @@
-"""Write executed lessons as web pages, with an index."""
+"""Write the lessons that were just run as plain web pages, with a list of them."""
 
 import copy
 import html
@@ -16,19 +16,12 @@ _MARK = "<!-- Written by `ofe-teach run`, which replaces this file each time. --
 _INDEX = """<!DOCTYPE html>
 <html lang="en">
 <meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
 <title>ofe-teach</title>
-<style>
-body {{ font: 17px/1.5 system-ui, sans-serif; max-width: 46em; margin: 2em auto; padding: 0 1em }}
-dt {{ font-weight: 600; margin-top: 1em }}
-dd {{ margin: 0; color: #444 }}
-:target {{ background: #fdf0d5 }}
-</style>
 <h1>The Bayesian analysis of on-farm experiments</h1>
 <p>For the sliders and exercises, open the course in JupyterLab with <code>ofe-teach</code>.</p>
-<dl>
+<ul>
 {}
-</dl>
+</ul>
 </html>"""
 
 
@@ -84,8 +77,7 @@ def write_index(folder: Path) -> None:
             title = f'<a href="{lesson.stem}.html">{title}</a>'
         else:
             title += f" (not here yet: <code>ofe-teach run {_lessons.number(lesson)}</code>)"
-        question = " ".join(re.findall(r"^> \*(.*)\*$", opening, re.MULTILINE))
-        entries.append(f'<dt id="{lesson.stem}">{title}</dt><dd>{html.escape(question)}</dd>')
+        entries.append(f'<li id="{lesson.stem}">{title}</li>')
     _save(index(folder), _INDEX.format("\n".join(entries)))
 
 
