@@ -28,7 +28,7 @@ _MAX_DENSE = 5000  # One matrix of this width takes 200 MB, and the work needs s
 
 
 def lattice_neighbours(row: ArrayLike, col: ArrayLike, kind: str = "rook") -> Any:
-    """The libpysal ``Graph`` of cells that share an edge ("rook"), or a corner too ("queen").
+    """The libpysal ``Graph`` of cells that share an edge, or with ``kind="queen"`` a corner too.
 
     Cells are numbered from 0 in the order given, and the lattice may have gaps.
 

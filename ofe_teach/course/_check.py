@@ -23,9 +23,9 @@ class Feedback:
     Attributes
     ----------
     exercise
-        Its label, such as "4.A".
+        Its label, such as ``"4.A"``.
     status
-        "correct", "wrong" or "blank".
+        ``"correct"``, ``"wrong"`` or ``"blank"``.
     message
         A hint if the answer is wrong, and a remark on it if it is correct.
     """

@@ -24,9 +24,10 @@ class SoilCores:
     Attributes
     ----------
     data
-        One row a reading: ``year``, ``season`` ("spring" or "autumn"), ``site``, ``x`` and ``y``
-        (metres east and north), ``field``, ``strip``, that year's ``crop``, the ``previous_crop``,
-        ``depth`` (cm, to the middle of a layer) and ``water`` (% of the soil's volume).
+        One row a reading: ``year``, ``season`` (``"spring"`` or ``"autumn"``), ``site``, ``x`` and
+        ``y`` (metres east and north), ``field``, ``strip``, that year's ``crop``, the
+        ``previous_crop``, ``depth`` (cm, to the middle of a layer) and ``water`` (% of the soil's
+        volume).
     simulated
         True when the numbers were made up by a computer.
     """

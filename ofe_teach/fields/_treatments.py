@@ -79,7 +79,7 @@ def ledger(trial: Trial) -> pd.DataFrame:
     in bands, and rare or unknown ones under ``"other"``. On a lattice, give or take the rates that
     a cell averages, the points behind the cells are counted.
 
-    Its rows are "kept" and each ``reason`` in ``trial.dropped``, the commonest first.
+    Its rows are ``"kept"`` and each ``reason`` in ``trial.dropped``, the commonest first.
 
     Examples
     --------

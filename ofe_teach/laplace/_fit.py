@@ -36,8 +36,9 @@ class Fit:
     """An approximate posterior, as ``laplace.fit`` returns it.
 
     An effect goes by the name that it was given, and so does its SD. The two SDs of a ``bym`` are
-    "name.besag" and "name.independent", and that of normal errors is "noise". A method that takes
-    ``quantiles`` gives a table of ``mean``, ``sd``, and a column for each, such as "2.5%".
+    ``"name.besag"`` and ``"name.independent"``, and that of normal errors is ``"noise"``. A method
+    that takes ``quantiles`` gives a table of ``mean``, ``sd``, and a column for each: by default
+    ``"2.5%"``, ``"50%"`` and ``"97.5%"``.
     """
 
     _mixture: Mixture
@@ -55,7 +56,7 @@ class Fit:
 
     @property
     def integration(self) -> str:
-        """The rule that was used, which is "grid", "ccd" or "mode"."""
+        """The rule that was used, which is ``"grid"``, ``"ccd"`` or ``"mode"``."""
         return self._mixture.design.rule
 
     @property
@@ -97,7 +98,7 @@ class Fit:
         return mean - at_mean
 
     def summary(self) -> pd.DataFrame:
-        """The intercept, each fixed column as "effect[column]", and each unknown SD.
+        """The intercept, each fixed column as ``"effect[column]"``, and each unknown SD.
 
         ``lower`` to ``upper`` holds 95%. For the levels of any other effect, see ``effect``.
         """
@@ -128,9 +129,9 @@ class Fit:
         return pd.DataFrame(columns, self._mixture.model.names)
 
     def effect(self, name: str, quantiles: Sequence[float] = QUANTILES) -> pd.DataFrame:
-        """Mean, SD and quantiles of each level of an effect, or of "intercept".
+        """Mean, SD and quantiles of each level of an effect, or of ``"intercept"``.
 
-        The two parts of a ``bym`` are also "name.besag" and "name.independent".
+        The two parts of a ``bym`` are also ``"name.besag"`` and ``"name.independent"``.
         """
         means, variances, levels = self._mixture.components(name)
         sds = np.sqrt(variances)
@@ -167,15 +168,17 @@ class Fit:
         return (1 - self._mixture.weights @ below).clip(0, 1)
 
     def marginal(self, name: str, level: Hashable = None, method: str = "simplified") -> pd.Series:
-        """The posterior density of one level of an effect, or of "predictor" at one row's position.
+        """The posterior density of one level of an effect, or of the predictor in one row.
 
         Parameters
         ----------
+        name
+            An effect, or ``"predictor"``.
         level
-            It may be left out if there is only one.
+            For the predictor, a row's position. It may be left out if there is only one.
         method
-            "gaussian", "simplified" (skew-normal) or "laplace", from the quickest to the most
-            exact. With normal errors they agree.
+            ``"gaussian"``, ``"simplified"`` (skew-normal) or ``"laplace"``, from the quickest to
+            the most exact. With normal errors they agree.
 
         Returns
         -------
@@ -194,10 +197,11 @@ class Fit:
         return pd.Series(density, values, name=method)
 
     def draws(self, size: int = 1000, seed: int = 1) -> dict[str, Array]:
-        """Joint draws, a row each, of the effects, "predictor", "response" and any "noise" SD.
+        """Joint draws by name, with a row for each draw.
 
-        "response" is a new observation of each row. The effects and the predictor may come to 50
-        million numbers in all.
+        They are of each effect, ``"intercept"``, ``"predictor"``, ``"response"`` (a new observation
+        of each row) and any ``"noise"`` SD. The effects and the predictor may come to 50 million
+        numbers in all.
         """
         size = whole(size, "size", 1, _MAX_DRAWN // len(self._mixture.model.reported_offset))
         return self._mixture.draws(size, np.random.default_rng(seed))
@@ -230,15 +234,15 @@ def fit(
         by position, and predictions keep the index of a response that has one. An intercept with a
         flat prior is added.
     likelihood
-        "normal", or "poisson" for counts with a log link.
+        ``"normal"``, or ``"poisson"`` for counts with a log link.
     offset
         A known part of the linear predictor, such as the logarithm of the area searched.
     noise_sd, noise_scale
         For normal errors, as ``sd`` and ``scale`` of ``independent``.
     integration
-        How to average over the unknown SDs: "grid" (for up to four), "ccd" (a central composite
-        design), or "mode", which ignores their uncertainty. "auto" takes the grid for up to three,
-        unless it would be huge, or an ``independent`` effect repeats the noise.
+        How to average over the unknown SDs: ``"grid"`` (for up to four), ``"ccd"`` (a central
+        composite design), or ``"mode"``, which ignores their uncertainty. ``"auto"`` takes the grid
+        for up to three, unless it would be huge, or an ``independent`` effect repeats the noise.
     start
         SDs by name at which to begin the search, such as ``mode`` of a similar fit. Names that
         this model does not have are ignored.

@@ -46,9 +46,9 @@ def pymc_model(
 ) -> Any:
     """The model of ``laplace.fit``, for the same arguments, as a non-centred ``pymc.Model``.
 
-    Sample it with ``sampling.sample`` to check the approximation. Its effects, "intercept" and
-    "predictor" are named as in ``Fit.draws``, and its SDs as in ``Fit.summary``. A map or a walk
-    may have 5,000 levels here.
+    Sample it with ``sampling.sample`` to check the approximation. Its effects, ``"intercept"`` and
+    ``"predictor"`` are named as in ``Fit.draws``, and its SDs as in ``Fit.summary``. A map or a
+    walk may have 5,000 levels here.
     """
     import pymc as pm  # Slow to import, and `fit` does without it.
     import pytensor.tensor as pt

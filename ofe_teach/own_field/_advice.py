@@ -33,14 +33,16 @@ class Advice:
     Attributes
     ----------
     verdict
-        "variable" (use the map), "uniform" (change to one new rate) or "usual" (change nothing).
+        ``"variable"`` (use the map), ``"uniform"`` (change to one new rate) or ``"usual"`` (change
+        nothing).
     plan
         The rates that the verdict chose, with the columns of ``prescription.optimal_rates``. For
         one rate, the interval is that of the best single rate. If the trial cannot be trusted,
         all but ``rate`` are blank.
     gain
-        Of the plan over the usual rate, after any fee: "mean", "lower" and "upper" (95%). The
-        interval is the posterior's, widened by an SD of 15% of the gain for the model's own error.
+        Of the plan over the usual rate, after any fee: ``"mean"``, ``"lower"`` and ``"upper"``
+        (95%). The interval is the posterior's, widened by an SD of 15% of the gain for the model's
+        own error.
     checks
         A row for each check that could be made: what was ``found`` and ``needed``, whether it
         ``passed``, whether it is ``for`` any advice or only for a map, and the ``remedy``.
@@ -60,8 +62,8 @@ class Advice:
         By uniform rate: the field's mean ``yield``, and the ``gain`` over the usual rate, with 95%
         intervals such as ``gain_lower`` to ``gain_upper``.
     options
-        The gain of the best "uniform" rate, of the "variable" plan, and of the "variable over
-        uniform", after any fee and whatever the checks found.
+        The gain of the best ``"uniform"`` rate, of the ``"variable"`` plan, and of the
+        ``"variable over uniform"``, after any fee and whatever the checks found.
     hidden
         For each cell with a yield, what fits that did not see its strip ``predicted``, with a 90%
         interval from ``lower`` to ``upper``. ``one_curve`` is the prediction if the field shares
@@ -129,7 +131,7 @@ def advise(
 ) -> Advice:
     """Fit a trial, check the fit on hidden strips, and say what to apply next year.
 
-    A trial that cannot answer gets the verdict "usual", and its reasons. ``docs/own-field.md``
+    A trial that cannot answer gets the verdict ``"usual"``, and its reasons. ``docs/own-field.md``
     lists the checks, and the rule for each verdict.
 
     Parameters

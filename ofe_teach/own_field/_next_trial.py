@@ -42,8 +42,8 @@ def next_trial(
     headlands are grouped into blocks, each of which gets every rate once, in a random order that
     keeps like rates apart. The other plots follow the plan.
 
-    - If a map might pay but was not shown to, every block is used: a map needs every rate
-      everywhere.
+    - If a map might pay but was not shown to, or the rates lay too far apart to test one, every
+      block is used: a map needs every rate everywhere.
     - If the trial could not be trusted, or its new rate might lose, the question is the best single
       rate. A third of the blocks are used, spread over the field.
     - Otherwise it is whether the answer holds in another season, and half of the blocks are used.

@@ -45,7 +45,7 @@ class Fit:
         """The slope of each linear term, then the SD of the noise and of each effect.
 
         The data fix only the combined SD of noise and interaction, so that is given in their place.
-        ``lower``, ``median`` and ``upper`` are repeated as "2.5%", "50%" and "97.5%".
+        ``lower``, ``median`` and ``upper`` are repeated as ``"2.5%"``, ``"50%"`` and ``"97.5%"``.
         """
         sds = self.posterior.hyperparameters()
         if self.model.structure == "interaction":
@@ -69,7 +69,7 @@ class Fit:
     def predictions(self) -> pd.DataFrame:
         """Each row's ``region``, ``year`` and ``crop_yield``, beside the prediction of a harvest.
 
-        That is its ``mean``, its ``sd``, and a 95% interval from "2.5%" to "97.5%".
+        That is its ``mean``, its ``sd``, and a 95% interval from ``"2.5%"`` to ``"97.5%"``.
         """
         return self.panel.data[list(KEYS)].join(self.posterior.predict(quantiles=(0.025, 0.975)))
 

@@ -54,7 +54,8 @@ class Model:
         Weather columns with an unrelated effect for each distinct value, as the thesis has for
         temperature. Round a column first, or nearly every row has its own, which is more noise.
     drift
-        Add one straight line in time, shared by all regions. The "trend" structure always has it.
+        Add one straight line in time, shared by all regions. The ``"trend"`` structure always has
+        it.
 
     Examples
     --------

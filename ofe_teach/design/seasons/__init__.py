@@ -5,7 +5,7 @@ Lesson 15 teaches it. ``draw_farms`` makes the farms, ``study`` tries each ``Des
 
 The defaults are those of essay IV of Poursina's dissertation, with one simplification: the farmer
 knows every variance, and has to learn the response line, the plateaus and each year's effects.
-Money, yields and rates are all per plot. Read ``seasons.model`` first: it states the model.
+Money, yields and rates are all per plot. Read ``design.seasons.model`` first: it states the model.
 """
 
 from ofe_teach.design.seasons._belief import Belief, first_belief, update

@@ -68,7 +68,7 @@ class Belief:
 
     @cached_property
     def convergence(self) -> sampling.Convergence:
-        """R-hat and ESS of the line, the mean plateau and the year effects. Needs "full"."""
+        """The verdict on the line, the mean plateau and the year effects. Needs ``"full"``."""
         if self.method != "full":
             raise ValueError('One short chain cannot show convergence. Use method="full".')
         return sampling.convergence(self.idata, _SHARED)
@@ -77,7 +77,7 @@ class Belief:
     def converged(self) -> bool:
         """True if ``convergence`` passes its test.
 
-        It is always False for the "fast" method, whose one short chain cannot show it.
+        It is always False for the ``"fast"`` method, whose one short chain cannot show it.
         """
         return self.method == "full" and len(self.rates) > 0 and self.convergence.converged
 
@@ -120,8 +120,8 @@ def first_belief(
     setting, farmer
         By default, the essay's: ``Setting()`` and ``Farmer()``.
     method
-        How ``update`` will find the posterior. "fast" carries one chain on from year to year,
-        and keeps 125 draws or more, in a few milliseconds. "full" runs four chains until
+        How ``update`` will find the posterior. ``"fast"`` carries one chain on from year to year,
+        and keeps 125 draws or more, in a few milliseconds. ``"full"`` runs four chains until
         they converge.
 
     Examples
@@ -150,7 +150,7 @@ def update(belief: Belief, rates: ArrayLike, yields: ArrayLike, *, warn: bool = 
     rates, yields
         One for each plot, row by row. One rate may stand for them all.
     warn
-        Give notice if the "full" method does not converge.
+        Give notice if the ``"full"`` method does not converge.
 
     Examples
     --------

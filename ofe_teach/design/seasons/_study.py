@@ -99,11 +99,12 @@ def study(
     farmer
         By default the essay's, ``Farmer()``.
     method
-        "fast" or "full", as in ``first_belief``.
+        ``"fast"`` or ``"full"``, as in ``first_belief``.
     executor
         Any ``concurrent.futures.Executor``, such as a process pool or Dask's
-        ``client.get_executor()``. It gets one task a design, and is left open. All randomness
-        comes from the farms, so it does not change the results.
+        ``client.get_executor()``, which needs the package's ``dask`` extra. It gets one task a
+        design, and is left open. All randomness comes from the farms, so it does not change the
+        results.
 
     Examples
     --------
