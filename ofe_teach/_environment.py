@@ -55,6 +55,7 @@ def prepare_jupyter() -> None:
         _move("JUPYTER_DATA_DIR")
         _move("JUPYTERLAB_SETTINGS_DIR")
         _move("JUPYTERLAB_WORKSPACES_DIR")
+        _move_jupyter_settings()
     # Or PyTensor would tell the reader to install a compiler, which the course does not need.
     if sys.platform == "win32" and not shutil.which("g++"):
         _pytensor_default("cxx", "")
@@ -69,6 +70,14 @@ def _move(variable: str) -> None:
         folder = spare_folder() / variable.lower()
         folder.mkdir(exist_ok=True)
         os.environ[variable] = str(folder)
+
+
+def _move_jupyter_settings() -> None:
+    """Jupyter writes beside its settings as it starts. Those in the home must still be read."""
+    if not os.environ.get("JUPYTER_CONFIG_DIR"):
+        _move("JUPYTER_CONFIG_DIR")
+        searched = [os.environ.get("JUPYTER_CONFIG_PATH"), str(_home() / ".jupyter")]
+        os.environ["JUPYTER_CONFIG_PATH"] = os.pathsep.join(filter(None, searched))
 
 
 def _pytensor_default(name: str, value: str) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from jupyter_core import paths
 
 from ofe_teach import _environment, _resources
 from ofe_teach.course._cli import main
@@ -46,6 +47,13 @@ def test_a_read_only_home_moves_what_the_user_has_not_placed(environ):
     assert Path(environ["NUMBA_CACHE_DIR"]).parent == _environment.spare_folder()
     assert environ["PYTENSOR_FLAGS"].startswith("base_compiledir=")
     assert environ["PYTENSOR_FLAGS"].endswith(",floatX=float64")
+
+
+def test_jupyter_gets_a_folder_and_still_reads_the_homes_settings(environ):
+    lock_home(environ)
+    _environment.prepare_jupyter()
+    assert Path(paths.jupyter_config_dir()).is_dir() and Path(paths.jupyter_data_dir()).is_dir()
+    assert str(Path(environ["HOME"], ".jupyter")) in paths.jupyter_config_path()
 
 
 def test_a_writable_package_keeps_its_compiled_code(environ, monkeypatch, tmp_path):
