@@ -109,14 +109,14 @@ def exercise_b(answer: Any) -> str:
     patches = in_threes(datasets.las_rosas_paper_grid())
     if not fitted_to(answer, patches["crop_yield"]):
         raise Hint("Fit the yields of the 558 patches, with `observed=y`.")
-    ceiling = draws(answer, "b", 2)[:, 1]
+    rise = draws(answer, "b", 2)[:, 1]
     if "sigma_u" in names(answer) and answer["posterior"]["sigma_u"][0, 0].size == 1:
         raise Hint("Only one thing varies here. Give `sigma_u` a value for each of the two terms.")
     spread = draws(answer, "sigma_u", 2)[:, 1]
     falling = np.exp(-patches["rate"].to_numpy() / 40)
 
-    def fitted(rise: np.ndarray) -> Reference:
-        terms = np.column_stack([np.ones(len(rise)), rise])
+    def fitted(column: np.ndarray) -> Reference:
+        terms = np.column_stack([np.ones(len(column)), column])
         return _strip_posterior(patches, terms, [75, 10], [20, 10], terms, [20, 10])
 
     right = fitted(1 - falling)
@@ -126,15 +126,15 @@ def exercise_b(answer: Any) -> str:
         ),
     }
     otherwise = (
-        "The ceiling is not where this model puts it. Use the rate in kg/ha, and your new matrix "
+        "The rise is not where this model puts it. Use the rate in kg/ha, and your new matrix "
         "both in `mu` and in `T`."
     )
-    expect_posterior(ceiling, right.b[1], mistakes, otherwise)
+    expect_posterior(rise, right.b[1], mistakes, otherwise)
     if not agrees(spread, right.parameters[1], shift=0.7, spread=1.5):
-        raise Hint("The ceiling's `sigma_u` is not right. Make `T` from both of your new columns.")
+        raise Hint("The rise's `sigma_u` is not right. Make `T` from both of your new columns.")
     low, high = np.quantile(spread, [0.025, 0.975])
     return (
-        f"Nitrogen could add {ceiling.mean():.1f} quintal/ha on average. From place to place its "
+        f"Nitrogen could add {rise.mean():.1f} quintal/ha on average. From place to place its "
         f"SD is between {low:.1f} and {high:.1f}."
     )
 

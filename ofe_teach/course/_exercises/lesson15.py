@@ -131,10 +131,10 @@ def exercise_b(answer: Any) -> str:
     if not np.ptp(intercepts):
         raise Hint("These farms all have one line. Draw them from his priors, with `drawn_from=`.")
     if not any(design.plots for design in study.designs.values()):
-        raise Hint("The study has no trial in it. Run `two_plans`.")
+        raise Hint("The study has no trial in it. Run `two_designs`.")
     without = [name for name, design in study.designs.items() if design == seasons.Design()]
     if not without:
-        raise Hint("The study needs the rival that learns with no trial. Run `two_plans`.")
+        raise Hint("The study needs the rival that learns with no trial. Run `two_designs`.")
 
     # With no trial, the first year's profit follows from the farms and the first rate alone.
     first_year = study.in_year(1)[without[0]].to_numpy()

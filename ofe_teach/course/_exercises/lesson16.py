@@ -62,13 +62,13 @@ def exercise_a(answer: Any) -> str:
     cells = _with_holes()
     if not fitted_to(answer, cells["crop_yield"]):
         raise Hint("Fit the model to every yield in `montana_with_holes()`, holes and all.")
-    patch = cells.groupby([cells["row"] // 5, cells["col"] // 7]).ngroup()
+    square = cells.groupby([cells["row"] // 5, cells["col"] // 7]).ngroup()
     sizes = {answer["posterior"][name][0, 0].size for name in names(answer)}
-    if not sizes & {patch.nunique() - 1, patch.nunique()}:
-        raise Hint("Give each patch a level of its own, or good ground passes for nitrogen.")
+    if not sizes & {square.nunique() - 1, square.nunique()}:
+        raise Hint("Give each square a level of its own, or good ground passes for nitrogen.")
     values = draws(answer, "b_hole")
     s = cells["rate"].to_numpy() / 50
-    parts = [(same(patch), 10.0), (np.eye(len(cells)), 10.0)]
+    parts = [(same(square), 10.0), (np.eye(len(cells)), 10.0)]
 
     def given(powers: int) -> Estimate:
         terms = np.column_stack([np.vander(s, powers), s == 0])
@@ -84,7 +84,7 @@ def exercise_a(answer: Any) -> str:
     }
     otherwise = (
         "`b_hole` is not what the yields say. It should multiply `hole`, beside a level for each "
-        "patch and a quadratic in `s`, with priors that allow 10 bu/ac or more."
+        "square and a quadratic in `s`, with priors that allow 10 bu/ac or more."
     )
     expect_posterior(values, given(3), mistakes, otherwise)
     lower, upper = np.quantile(values, [0.025, 0.975])

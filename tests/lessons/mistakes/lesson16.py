@@ -12,5 +12,5 @@ SHORT = {"pm.sample(": "pm.sample(200, tune=200, "}
 
 WRONG_MODELS = [
     ("16.A", {" + b[1] * (s - 1) ** 2": ""}, "Let the curve bend"),
-    ("16.A", {"level[patch]": "mean_level", "    level = ": "    # "} | SHORT, "Give each patch"),
+    ("16.A", {"level[square]": "mean_level", "    level = ": "    # "} | SHORT, "Give each square"),
 ]
