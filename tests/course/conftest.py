@@ -23,7 +23,8 @@ def jupyterlab(tmp_path):
         (folder := settings / f"{extension}-extension").mkdir(parents=True)
         (folder / f"{name}.jupyterlab-settings").write_text(json.dumps(values))
     local = {"extension_manager": "readonly", "news_url": None}  # Ask nothing of the internet.
-    (tmp_path / "CONFIG" / "jupyter_server_config.json").write_text(json.dumps({"LabApp": local}))
+    lab = {"LabApp": local | {"expose_app_in_browser": True}}  # So that a test can open a file.
+    (tmp_path / "CONFIG" / "jupyter_server_config.json").write_text(json.dumps(lab))
 
     _lessons.copy(tmp_path / "course")
     script = (

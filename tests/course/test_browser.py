@@ -4,6 +4,7 @@ import os
 import shutil
 from pathlib import Path
 
+import nbformat
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -11,7 +12,14 @@ from ofe_teach.course import _lessons
 
 pytestmark = pytest.mark.slow
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+WINDOW = {"width": 1100, "height": 900}
 PATIENCE = 400_000  # milliseconds
+# Loading JupyterLab takes three times as long as showing a lesson in it.
+SHOW_WITHOUT_A_KERNEL = """async path => {
+    for (const shown of [...jupyterapp.shell.widgets("main")]) shown.dispose();
+    const kernelPreference = {shouldStart: false, canStart: false};
+    await jupyterapp.commands.execute("docmanager:open", {path, kernelPreference});
+}"""
 
 
 @pytest.fixture
@@ -25,7 +33,7 @@ def open_lesson(jupyterlab):
         browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
 
         def open_lesson(path):
-            page = browser.new_page(viewport={"width": 1100, "height": 900})
+            page = browser.new_page(viewport=WINDOW)
             page.set_default_timeout(PATIENCE)
             page.goto(f"{url}{path}?token={token}")
             page.locator(".jp-RenderedMarkdown h1").wait_for()
@@ -79,10 +87,16 @@ def test_a_slider_redraws_its_figure(open_lesson):
 
 def test_saved_lessons_show_their_mathematics_and_whole_figures(open_lesson):
     """Set OFE_TEACH_SCREENSHOTS to a folder, to keep a picture of each lesson."""
-    for lesson in _lessons.find():
-        page = open_lesson(f"doc/tree/{lesson.name}")
+    lessons = _lessons.find()
+    page = open_lesson(f"doc/tree/{lessons[0].name}")
+    prose = page.locator(".jp-MarkdownCell .jp-RenderedMarkdown")
+    for lesson in lessons:
+        if lesson != lessons[0]:
+            page.evaluate(SHOW_WITHOUT_A_KERNEL, lesson.name)
+        prose.locator("h1", has_text=f"{_lessons.number(lesson)} · ").wait_for()
         page.get_by_role("heading", name="Key points").wait_for(state="attached")
-        prose = page.locator(".jp-MarkdownCell .jp-RenderedMarkdown")
+        kinds = [cell.cell_type for cell in nbformat.read(lesson, 4).cells]
+        expect(prose, lesson.name).to_have_count(kinds.count("markdown"), timeout=60_000)
         # MathJax removes the dollar signs of everything that it has typeset.
         expect(prose.locator("p, li, td, th").filter(has_text="$"), lesson.name).to_have_count(
             0, timeout=60_000
@@ -93,7 +107,7 @@ def test_saved_lessons_show_their_mathematics_and_whole_figures(open_lesson):
         assert page.locator(".jp-Cell img, mjx-math").evaluate_all(too_wide) == [], lesson
         if folder := os.environ.get("OFE_TEACH_SCREENSHOTS"):
             height = page.locator(".jp-WindowedPanel-outer").evaluate("e => e.scrollHeight")
-            page.set_viewport_size({"width": 1100, "height": height + 200})
+            page.set_viewport_size(WINDOW | {"height": height + 200})
             page.wait_for_timeout(1500)
             page.screenshot(path=Path(folder) / f"{lesson.stem}.png")
-        page.close()
+            page.set_viewport_size(WINDOW)
