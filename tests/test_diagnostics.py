@@ -8,7 +8,10 @@ from scipy import stats
 from ofe_teach import datasets, diagnostics, gwr, mixed, published, svc
 from tests.helpers.held_out import TRIAL, fit_to_the_rest, predictive
 
-pytestmark = pytest.mark.filterwarnings("ignore::ofe_teach.sampling.ConvergenceWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::ofe_teach.sampling.ConvergenceWarning"),
+    pytest.mark.xdist_group("held_out"),
+]
 
 
 @pytest.fixture(params=["normal", "student"])
@@ -55,6 +58,7 @@ def test_the_log_prior_is_that_of_the_terms_that_made_the_draw(spatial, kind):
     assert {name: found[name].item() for name in found.data_vars} == pytest.approx(expected)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 @pytest.mark.parametrize(("model", "errors"), [(2, "normal"), (4, "student")])
 def test_elpd_is_within_a_standard_error_of_table_4(real_data, model, errors):

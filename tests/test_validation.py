@@ -14,6 +14,8 @@ from scipy import stats
 from ofe_teach import fields, gwr, mixed, simulate, validation
 from tests.helpers.held_out import HIDDEN, TRIAL, fit_to_the_rest, predictive
 
+pytestmark = pytest.mark.xdist_group("held_out")
+
 
 @pytest.fixture(params=["normal", "student"])
 def fit(request):
