@@ -28,6 +28,7 @@ def in_a_new_process(script):
     return subprocess.check_output([sys.executable, "-c", script], text=True).strip()
 
 
+@pytest.mark.slow
 def test_nothing_imports_pymc_until_a_pymc_model_is_built():
     script = f"import sys; from ofe_teach import {', '.join(PUBLIC)}; print('pymc' in sys.modules)"
     assert in_a_new_process(script) == "False"

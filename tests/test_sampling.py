@@ -46,6 +46,7 @@ def test_a_constant_is_left_out_but_is_no_proof():
     assert not sampling.convergence(run(np.ones_like)).converged
 
 
+@pytest.mark.slow
 def test_sample_gives_notice_of_divergences():
     with pm.Model() as funnel:
         pm.Normal("u", 0, pm.LogNormal("sigma", 0, 5), shape=5)
@@ -60,6 +61,7 @@ def line():
     return pd.DataFrame({"rate": rate, "y": 60 + 0.1 * rate + noise})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("inner", "centred"), [(False, True), (True, True), (True, False)])
 def test_a_bambi_model_gets_the_intercept_of_least_squares(line, inner, centred):
     model = bambi.Model("y ~ rate", line, center_predictors=centred)
@@ -73,6 +75,7 @@ def test_a_bambi_model_gets_the_intercept_of_least_squares(line, inner, centred)
     np.testing.assert_allclose(mean, [intercept, intercept + 100 * slope], atol=0.2)
 
 
+@pytest.mark.slow
 def test_a_model_parted_from_bambi_gets_a_notice(line):
     model = bambi.Model("y ~ rate", line)
     model.build()

@@ -81,6 +81,7 @@ def test_run_writes_a_page_and_says_when_data_are_simulated(
     assert "SIMULATED" in out and float(out.split("peak memory ")[1].split()[0]) > 0.05
 
 
+@pytest.mark.slow
 def test_the_site_has_an_index_links_that_work_and_alt_text(short_course, no_data, tmp_path):
     def read(name):
         return BeautifulSoup((tmp_path / "site" / name).read_text(encoding="utf-8"), "html.parser")
@@ -109,6 +110,7 @@ def test_a_folder_keeps_its_own_home_page(short_course, tmp_path):
     assert 'href="02_broken.html"' in (tmp_path / "lessons.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name == "nt", reason="interrupts with a POSIX signal")
 def test_ctrl_c_stops_the_run_and_leaves_no_process(tmp_path):
     started = tmp_path / "started"
@@ -134,6 +136,7 @@ def test_ctrl_c_stops_the_run_and_leaves_no_process(tmp_path):
     assert all(p.status() == psutil.STATUS_ZOMBIE for p in psutil.wait_procs(family, 3)[1])
 
 
+@pytest.mark.slow
 def test_a_failing_cell_fails_the_run_and_the_rest_still_run(short_course, capsys):
     assert main(["run", "02", "01"]) == 1
     out, err = capsys.readouterr()
@@ -161,6 +164,7 @@ def test_data_reports_missing_and_corrupt_files(no_data, tmp_path, capsys):
     assert "0 of" in out and "checksum is wrong" in err and "forbids downloads" in err
 
 
+@pytest.mark.slow
 def test_with_no_action_jupyterlab_serves_the_lessons(jupyterlab):
     url, token = jupyterlab
     with requests.Session() as local:

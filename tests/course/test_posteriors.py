@@ -11,6 +11,7 @@ from ofe_teach.course._exercises import _posteriors as judge
 from ofe_teach.course._exercises import _reference
 
 
+@pytest.mark.slow
 def test_the_reference_agrees_with_nuts():
     rng = np.random.default_rng(1)
     group, x = np.repeat(np.arange(6), 4), rng.normal(size=24)

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 MANY_SLIDERS = """
 from nbformat.v4 import new_code_cell, new_notebook
 from ofe_teach.course import _runner
@@ -12,6 +14,7 @@ print(notebook.cells[-1].execution_count)
 """
 
 
+@pytest.mark.slow
 def test_sliders_do_not_hang_a_run():
     # In its own process, so that a hang can be ended.
     run = subprocess.run([sys.executable, "-c", MANY_SLIDERS], capture_output=True, timeout=300)

@@ -103,6 +103,7 @@ def test_the_slope_turns_each_year_about_the_plots_on_its_line():
         assert turn[2] + phi + v == pytest.approx([0, 0, 0])
 
 
+@pytest.mark.slow
 def test_the_fast_update_does_not_settle_on_a_wrong_line():
     # These designs often reveal the line late, which is when a short chain can get caught.
     for design in Design(), Design((35, 230), (1, 1)):

@@ -49,6 +49,7 @@ def test_each_fault_is_caught_by_its_rule(raw, fault, rules, share):
     assert found[raw.data["fault"] == fault].isin(rules).mean() >= share
 
 
+@pytest.mark.slow
 @settings(max_examples=10, deadline=None, derandomize=True)
 @given(st.integers(1, 1000), st.floats(0, 360), st.floats(0, 0.05))
 def test_every_point_is_kept_or_has_a_reason(seed, bearing, faults):

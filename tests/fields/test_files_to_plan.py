@@ -56,6 +56,7 @@ def check_montana(files, year, rows=None):
     return cells
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("year", "rows"), [(2016, 21_551), (2018, 31_276)])
 def test_every_montana_point_is_used_or_has_a_reason(year, rows, real_data):
     cells = check_montana(datasets.montana_files(year), year, rows)
@@ -63,6 +64,7 @@ def test_every_montana_point_is_used_or_has_a_reason(year, rows, real_data):
     assert cells.data["crop_yield"].dropna().between(5, 100).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [2016, 2018])
 def test_the_montana_stand_in_is_labelled_and_takes_the_same_path(year, no_data):
     with pytest.warns(datasets.SimulatedDataWarning, match=f"Montana {year}"):

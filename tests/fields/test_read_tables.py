@@ -315,6 +315,7 @@ def test_an_excel_cell_that_is_not_a_number(tmp_path, cell, message):
         fields.read_trial(workbook(tmp_path / "a.xlsx", Data=[HEADER, [9, 50, cell, 1]]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["XFD1048576", "XFD5000"])
 def test_a_stray_cell_far_from_the_table(tmp_path, place):
     book = openpyxl.load_workbook(path := workbook(tmp_path / "a.xlsx", Data=[HEADER, *ROWS]))

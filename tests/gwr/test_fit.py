@@ -66,6 +66,7 @@ def test_a_cell_with_neither_yield_nor_rate_is_predicted():
     np.testing.assert_allclose(gwr.fit(blank, 20).coefficients, plain(gap, 20)["coefficients"])
 
 
+@pytest.mark.slow
 def test_the_default_finds_the_response_better_than_aicc_on_strips():
     errors = []
     for seed in range(3):
@@ -95,6 +96,7 @@ def test_the_default_suits_three_rates_and_rates_that_are_all_different():
         assert np.median(gwr.fit(trial).balance) > 0.5
 
 
+@pytest.mark.slow
 def test_las_rosas_needs_a_wider_kernel_than_aicc_picks(real_data):
     trial = datasets.las_rosas(2001)
     default, by_aicc = gwr.fit(trial), gwr.fit(trial, 10.5)

@@ -22,6 +22,7 @@ TABLE = TABLE.drop(4)
 PRIORS = layered.Priors([5, -1], [2, 1], sigma=[0.5, 1, 0.7], tau=[2, 1, 1.5], df=6, rho=(3, 1.5))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("car", ["proper", "intrinsic"])
 def test_the_steps_use_the_models_density(car):
     model = layered.pymc_model(TABLE, knots=[], car=car, neighbours=LINKS, priors=PRIORS)

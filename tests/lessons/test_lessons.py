@@ -10,11 +10,7 @@ from ofe_teach.course import _lessons, _runner
 from tests.helpers.lessons import answers, exercises, stale_names, variants, verdicts
 
 LESSONS = _lessons.find()
-# Plain pytest runs lesson 00 alone.
-RUNS = [
-    pytest.param(path, id=_lessons.number(path), marks=[pytest.mark.course] * (path != LESSONS[0]))
-    for path in LESSONS
-]
+# Plain pytest runs lesson 00 alone, on the stand-in, which every machine has.
 # These lessons meet every stand-in between them, so the others wait for `-m stand_in`.
 FIRST_USERS = {"00": []} | dict.fromkeys(["01", "01b", "02", "09", "11", "16", "17"], ["course"])
 STAND_IN_RUNS = [
@@ -51,7 +47,8 @@ def run_with_solutions(lesson):
     return run, own
 
 
-@pytest.mark.parametrize("lesson", RUNS)
+@pytest.mark.course
+@pytest.mark.parametrize("lesson", LESSONS, ids=_lessons.number)
 def test_with_real_data(lesson, real_data):
     run, cells = run_with_solutions(lesson)
     assert run.notices <= {"ConvergenceWarning"}  # A wrong model may have one, but no other cell.

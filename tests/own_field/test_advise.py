@@ -61,6 +61,7 @@ def test_a_usual_rate_that_is_best_is_kept():
     assert "found nothing better" in str(advice)
 
 
+@pytest.mark.slow
 def test_two_parcels_get_their_own_rates():
     west, east = (farms.small_trial(lambda x, b=b: b + 0 * x, seed=b).data for b in (70, 170))
     east = east.assign(row=east["row"] + 30, x=east["x"] + 300)
@@ -92,6 +93,7 @@ def test_a_trial_that_cannot_answer_says_why(change, check):
     assert advice.verdict == "usual" and check in failed(advice) and advice.fit is None
 
 
+@pytest.mark.slow
 def test_a_rate_that_was_not_what_the_file_says_is_caught():
     cells = farms.small_trial().data
     cells.loc[cells["rate"] == 50, "crop_yield"] -= 1
@@ -100,6 +102,7 @@ def test_a_rate_that_was_not_what_the_file_says_is_caught():
     assert advice.by_rate.set_index("rate")["residual"].idxmin() == 50
 
 
+@pytest.mark.slow
 def test_a_small_but_clear_miss_is_a_doubt():
     cells = farms.small_trial(noise=0.05).data
     cells.loc[cells["rate"] == 50, "crop_yield"] -= 0.2
@@ -107,6 +110,7 @@ def test_a_small_but_clear_miss_is_a_doubt():
     assert advice.trusted and any("below the curve" in doubt for doubt in advice.doubts)
 
 
+@pytest.mark.slow
 def test_what_cleaning_found_reaches_the_verdict():
     cells = farms.small_trial().data
     advice = advise(cells, confounded=("Two combines.",), doubts=("A wet day.",))
@@ -114,6 +118,7 @@ def test_what_cleaning_found_reaches_the_verdict():
     assert "Two combines." in advice.reasons and "A wet day." in advice.doubts
 
 
+@pytest.mark.slow
 def test_a_trial_that_lost_most_of_its_points_is_not_trusted():
     cells = farms.small_trial().data
     dropped = pd.concat([cells] * 4).assign(reason="field edge")
@@ -124,6 +129,7 @@ def test_a_usual_rate_far_from_the_trial_is_not_compared():
     assert "usual" in failed(own_field.advise(same_everywhere().fit, 200, 1, 400))
 
 
+@pytest.mark.slow
 def test_rates_that_were_tried_in_one_corner_give_no_map():
     cells = farms.small_trial(lambda x: 40 + x, (40, 10)).data
     cells.loc[cells["row"] >= 12, ["crop_yield", "rate"]] = np.nan
@@ -144,6 +150,7 @@ def test_intervals_that_are_too_narrow_are_not_trusted():
     assert "covered" in failed(own_field.advise(replace(fit, _solutions=sure), 200, 1, 50))
 
 
+@pytest.mark.slow
 def test_points_are_put_on_a_lattice():
     points = fields.clean(simulate.monitor_trial(432, 192, optimum_sd=0))
     advice = own_field.advise(points, 180, 1.1, 60)
@@ -179,6 +186,7 @@ def test_the_allowance_keeps_the_mean_and_adds_its_variance(mean, sd):
     assert wider.std() == pytest.approx(np.hypot(gain.std(), 0.15 * gain.mean()), 0.03, 1e-9)
 
 
+@pytest.mark.slow
 def test_poor_headlands_at_the_usual_rate_do_not_inflate_the_gain():
     raw = simulate.harvest(200, 3, artefacts=["headlands"])
     rate = raw.data["rate"]
@@ -189,6 +197,7 @@ def test_poor_headlands_at_the_usual_rate_do_not_inflate_the_gain():
     assert advice.gain["lower"] < 100 < advice.gain["upper"] < 165  # The input that is saved.
 
 
+@pytest.mark.slow
 def test_a_combine_that_reads_low_does_not_pass_for_a_response():
     points = simulate.harvest(200, 2, artefacts=[]).data
     is_second = points["rate"] < 75

@@ -31,6 +31,7 @@ def test_an_effect_is_found_and_none_is_not():
     assert none["lower"] < 0 < none["upper"] and some["strips"] == 6
 
 
+@pytest.mark.slow
 def test_the_strip_is_the_unit_so_most_intervals_hold_zero():
     rows = pd.DataFrame([compare(strips(0, seed=seed)) for seed in range(40)])
     assert rows.eval("lower < 0 < upper").mean() >= 0.85
@@ -45,6 +46,7 @@ def test_a_trend_is_not_taken_for_an_effect():
     assert naive > 0.8 and abs(compare(cells)["mean"]) < 0.3
 
 
+@pytest.mark.slow
 @settings(max_examples=10, deadline=None)
 @given(st.floats(0, 6.28), st.floats(0.01, 1000))
 def test_rotation_order_and_units_make_no_difference(angle, scale):

@@ -17,6 +17,7 @@ def changed(trial, **columns):
     return replace(trial, data=trial.data.assign(**columns))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["quadratic", "plateau"])
 def test_the_data_choose_the_shape(shape):
     trial = farms.small_trial()
@@ -60,6 +61,7 @@ def test_one_whole_plot_at_a_high_rate_is_no_stray():
     assert Site(changed(trial, rate=rate)).highest == 300
 
 
+@pytest.mark.slow
 def test_a_second_input_is_allowed_for():
     trial = farms.small_trial()
     cells = trial.data

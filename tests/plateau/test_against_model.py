@@ -59,6 +59,7 @@ def test_same_posterior(kind, errors, priors):
     assert largest_disagreement(kind, errors, priors) < 4.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "errors", "priors"), MODELS)
 def test_the_steps_use_the_models_densities(kind, errors, priors):
     problem = Problem(small_trial(), kind, errors, priors)

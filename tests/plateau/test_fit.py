@@ -18,7 +18,8 @@ from ofe_teach import (
 )
 from ofe_teach.sampling import ConvergenceWarning
 
-KINDS = ["car", "sar", "exponential"]
+# The exponential has kernels of its own to compile.
+KINDS = ["car", "sar", pytest.param("exponential", marks=pytest.mark.slow)]
 BRIEFLY = {"draws": 20, "tune": 10, "thin": 2, "warn": False}
 
 
@@ -137,6 +138,7 @@ def test_gaps_and_two_pieces(trial, kind):
     assert 55 < result.expected_yield(100)[:, :, -1].mean() < 90
 
 
+@pytest.mark.slow
 def test_an_island_needs_the_exponential(trial):
     island = replace(trial, data=trial.data.query("row + col != 1"))
     for kind in ("car", "sar"):
@@ -145,6 +147,7 @@ def test_an_island_needs_the_exponential(trial):
     assert np.isfinite(plateau.fit(island, "exponential", **BRIEFLY).fitted()).all()
 
 
+@pytest.mark.slow
 def test_only_the_exponential_does_without_a_lattice(trial):
     loose = replace(trial, data=trial.data.drop(columns=["row", "col"]))
     with pytest.raises(ValueError, match="not on a lattice"):

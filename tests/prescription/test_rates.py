@@ -85,6 +85,7 @@ def test_plan_equals_a_plain_loop_over_cells(fit):
         assert_allclose(row[["rate_lower", "rate_upper"]], interval, atol=2)
 
 
+@pytest.mark.slow
 @given(st.floats(-0.1, 0.8), st.floats(-0.003, -0.0003), st.floats(0.01, 2))
 def test_a_known_concave_curve_gives_the_textbook_rate(fit, b1, b2, input_price):
     plan = prescription.optimal_rates(certain(fit, [60, b1, b2]), 5, input_price)
@@ -148,6 +149,7 @@ def test_advantage_equals_a_plain_loop_over_cells(request, model):
         assert_allclose(extra, plain_profit(fit, plain) - plain_profit(fit, 200), atol=1e-3)
 
 
+@pytest.mark.slow
 @given(RATES, RATES, RATES)
 def test_advantages_reverse_and_add_up(plateau_fit, a, b, c):
     def over(rates, rival):
@@ -157,6 +159,7 @@ def test_advantages_reverse_and_add_up(plateau_fit, a, b, c):
     assert_allclose(over(a, b) + over(b, c), over(a, c), atol=1e-6)
 
 
+@pytest.mark.slow
 @given(RATE, st.floats(0.01, 3))
 def test_the_plan_beats_the_best_uniform_rate_which_beats_any_other(plateau_fit, other, price):
     options = {"rates": [other, 0, 50, 100, 150, 200]}

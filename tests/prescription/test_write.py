@@ -76,6 +76,7 @@ def test_a_plan_reads_back_with_its_rates_units_and_ground(plan, tmp_path, suffi
     assert plan.equals(before) and plan.attrs == before.attrs
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("year", [1999, 2001])
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_las_rosas_covers_its_published_degrees_with_no_holes(real_data, tmp_path, year, suffix):
@@ -88,6 +89,7 @@ def test_las_rosas_covers_its_published_degrees_with_no_holes(real_data, tmp_pat
     assert not saved.union_all().interiors and set(saved["simulated"]) == {False}
 
 
+@pytest.mark.slow
 @given(st.floats(-180, 180), st.floats(2, 40), st.floats(2, 40), st.sampled_from([1, -1]))
 def test_cells_tile_any_turned_lattice(tmp_path_factory, heading, length, width, hand):
     plan = plan_for(field(heading, length, width, hand))

@@ -6,6 +6,7 @@ from tests.helpers.latent import density_gaps
 from tests.helpers.regional_nuts import agreement, tuned_model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("structure", ["spatial", "trend", "additive", "interaction"])
 def test_the_joint_densities_are_equal(panel, structure):
     model = regional.Model(structure, linear="heat", walks="rain", square_root="rain")

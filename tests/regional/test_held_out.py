@@ -21,6 +21,7 @@ def predictions(panel, model=MODEL, **options):
     return table.drop(columns="crop_yield")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "ahead"),
     [

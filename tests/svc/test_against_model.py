@@ -9,6 +9,7 @@ import pytest
 from ofe_teach import sampling, simulate, svc
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("layout", "spatial", "errors", "priors"),
     [

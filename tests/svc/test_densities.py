@@ -53,6 +53,7 @@ def space(rho, shape=SHAPE):
 models = given(st.booleans(), st.sampled_from(["scaled", "paper"]), st.integers(0, 99))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spatial", [True, False])
 @models
 def test_gradient_equals_finite_differences(spatial, student, priors, seed):
@@ -107,6 +108,7 @@ def plain_log_posterior(route, prior, chain, parameters):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @models
 def test_density_is_the_papers_posterior_times_a_jacobian(student, priors, seed):
@@ -120,6 +122,7 @@ def test_density_is_the_papers_posterior_times_a_jacobian(student, priors, seed)
     assert np.ptp(route.state.value - plain - np.linalg.slogdet(change)[1]) < 1e-3
 
 
+@pytest.mark.slow
 @models
 def test_a_new_guide_moves_the_scores_and_not_the_draw(student, priors, seed):
     route, prior = route_for(True, student, priors, seed)
@@ -132,6 +135,7 @@ def test_a_new_guide_moves_the_scores_and_not_the_draw(student, priors, seed):
     assert not np.allclose(route.scores, scores)
 
 
+@pytest.mark.slow
 def test_single_precision_changes_the_density_little_even_with_hardly_any_noise():
     trial = simulate.svc_trial(60, 30, layout="chequerboard", missing=0.1)
     problem = Problem(trial, svc.make_priors(trial), True)
@@ -172,6 +176,7 @@ def test_gaps_are_drawn_from_the_dense_conditional(shape):
     np.testing.assert_allclose(root.T @ root, left, atol=1e-10)
 
 
+@pytest.mark.slow
 def test_sweeps_keep_the_joint_distribution():
     # A field, σe, ν and errors from the prior are still from the prior after any valid update.
     rng = np.random.default_rng(1)
@@ -225,6 +230,7 @@ def test_the_heads_coordinates_have_the_stated_inverse_jacobian_and_gradient(see
     np.testing.assert_allclose(head.gradient(free, np.cos(free)), numerical, rtol=1e-5, atol=1e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @models
 def test_independent_density_is_the_papers_posterior_times_a_jacobian(student, priors, seed):

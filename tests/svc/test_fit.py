@@ -15,6 +15,7 @@ def changed(trial=SMALL, **columns):
     return replace(trial, data=trial.data.assign(**columns))
 
 
+@pytest.mark.slow
 def test_model_4_reproduces_table_5(real_data):
     fit = svc.fit(datasets.las_rosas_paper_grid(), priors="paper")
     ours = fit.summary()
@@ -24,6 +25,7 @@ def test_model_4_reproduces_table_5(real_data):
     assert fit.converged and ours["r_hat"].max() <= 1.01 and ours["ess_bulk"].min() >= 400
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["strips", "chequerboard"])
 def test_recovers_a_simulated_truth_with_gaps(layout):
     trial = simulate.svc_trial(40, 24, layout=layout, nu=5, missing=0.1)
@@ -48,6 +50,7 @@ def test_recovers_a_simulated_truth_with_gaps(layout):
     assert (error.var(axis=0) < 0.5 * true_yield.var(axis=0)).all()
 
 
+@pytest.mark.slow
 @short_run
 def test_other_units_and_another_order_give_the_same_answer():
     order = np.random.default_rng(1).permutation(len(SMALL.data))
@@ -69,6 +72,7 @@ def test_the_seed_fixes_every_draw(spatial):
     assert not first[0].drop_vars("chain").equals(first[1].drop_vars("chain"))
 
 
+@pytest.mark.slow
 def test_a_run_that_is_short_of_draws_goes_on_and_says_so(capsys, monkeypatch):
     trial = simulate.svc_trial(20, 12, layout="chequerboard", sigma_e=0.02, missing=0.2)
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
@@ -96,6 +100,7 @@ def test_a_short_run_says_that_it_has_not_converged():
         fit.expected_yield([0], cells=[108])
 
 
+@pytest.mark.slow
 @short_run
 @pytest.mark.parametrize(
     "trial",
