@@ -24,6 +24,7 @@ SECTIONS = {
         "docs/install.md",
         "docs/own-field.md",
         "docs/teaching.md",
+        "docs/capstone.md",
         "docs/marking.md",
         "data/README.md",
         "data/published/README.md",
@@ -59,8 +60,4 @@ def sections() -> dict[str, list[str]]:
     written = [path.relative_to(ROOT).as_posix() for path in sorted(ROOT.glob("docs/*.md"))]
     placed = {"docs/index.md", *(page for pages in SECTIONS.values() for page in pages)}
     others = [page for page in written if page not in placed]
-    found = SECTIONS | {"Manual": SECTIONS["Manual"] + others}
-    return {
-        k: [p for p in v if p.count("/") != 1 or p[:4] != "docs" or p in written]
-        for k, v in found.items()
-    }
+    return SECTIONS | {"Manual": SECTIONS["Manual"] + others}
