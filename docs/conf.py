@@ -33,7 +33,6 @@ mathjax3_config = {"options": {"enableMenu": False}}  # The menu loads files tha
 default_role = "literal"
 add_module_names = False
 autodoc_member_order = "bysource"
-autodoc_preserve_defaults = True
 napoleon_attr_annotations = False
 napoleon_google_docstring = False
 napoleon_use_param = False  # Names that share a description stay together.

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from sphinx.application import Sphinx
 from sphinx.config import Config
+from sphinx.errors import SphinxError
 from sphinx.util.typing import ExtensionMetadata
 
 from . import api, command, home, lessons, links, manual, mathjax, mentions
@@ -21,6 +22,7 @@ def setup(app: Sphinx) -> ExtensionMetadata:
     app.add_config_value("repository", "", "env", types=[str])
     app.connect("config-inited", _gather, priority=100)
     app.connect("builder-inited", _keep_notebook_copies_out_of_the_checkout, priority=900)
+    app.connect("autodoc-process-signature", api.mend_signature)
     app.connect("doctree-read", api.omit_source_links, priority=100)
     app.connect("doctree-resolved", mentions.link)
     app.connect("html-page-context", lessons.turn_pages)
@@ -33,8 +35,11 @@ def _gather(app: Sphinx, config: Config) -> None:
     source = work / "source"
     verbatim = work / "verbatim"
 
-    mathjax.unpack(verbatim / "_static" / "mathjax")
-    pages = manual.pages() | lessons.pages(config.repository) | home.pages()
+    try:
+        mathjax.unpack(verbatim / "_static" / "mathjax")
+        pages = manual.pages() | lessons.pages(config.repository) | home.pages()
+    except SphinxError as error:
+        raise SystemExit(str(error)) from None  # Sphinx would bury the remedy in a crash report.
     _write(source, links.attachments(pages))
     _write(source, pages | api.pages() | command.pages())
     _write(verbatim, lessons.files())

@@ -15,6 +15,8 @@ import ofe_teach
 
 from .contents import ROOT
 
+_LIST_OF_MODULES = re.compile(r"^(\w.*)::\n\n((?: {4}\w+  .*\n)+)", re.MULTILINE)
+
 
 @cache
 def modules() -> list[str]:
@@ -41,9 +43,24 @@ def omit_source_links(app: Sphinx, doctree: nodes.document) -> None:
             signature["module"] = None
 
 
+def mend_signature(
+    app: Sphinx,
+    kind: str,
+    name: str,
+    thing: object,
+    options: object,
+    signature: str | None,
+    returns: str | None,
+) -> tuple[str, str | None] | None:
+    """Sphinx cannot parse the way in which a dataclass prints a default factory."""
+    if signature and "<factory>" in signature:
+        return signature.replace("<factory>", "..."), returns
+    return None
+
+
 def _index() -> str:
     """The package's docstring, with its lists of modules as tables of links."""
-    text = re.sub(r"^(\w.*)\n((?: {4}\w+  .*\n?)+)", _group, ofe_teach.__doc__ or "", flags=re.M)
+    text = _LIST_OF_MODULES.sub(_group, ofe_teach.__doc__ or "")
     listed = re.findall(r":doc:`(\w+) <", text)
     names = dict.fromkeys([*listed, *_children("ofe_teach")])
     return "\n\n".join(
