@@ -14,6 +14,7 @@ from ofe_teach.course import _lessons
 
 pytestmark = pytest.mark.slow
 QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-sync"]
+ALONE = ["--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
 PATIENCE = 60_000  # milliseconds
 PHONE = 375
 # What sticks out of the window, with no box around it that scrolls. The theme clips such things,
@@ -47,7 +48,7 @@ def browser():
         reason = "needs chromium on the PATH, or OFE_TEACH_CHROMIUM"
         (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        browser = playwright.chromium.launch(executable_path=chromium, args=QUIET + ALONE)
         yield browser
         browser.close()
 
@@ -57,13 +58,13 @@ def reader(browser, home, width=1280, **settings):
     """A window on the site, which must meet no error and ask for nothing from elsewhere."""
     faults = []
 
-    def refuse(route):
-        faults.append(f"asked for {route.request.url}")
-        route.abort()
+    def count(request):
+        if not request.url.startswith((home, "data:")):
+            faults.append(f"asked for {request.url}")
 
     page = browser.new_page(base_url=home, viewport={"width": width, "height": 800}, **settings)
     page.set_default_timeout(PATIENCE)
-    page.route(lambda url: not url.startswith(home), refuse)
+    page.on("request", count)
     page.on("pageerror", lambda error: faults.append(f"{page.url}: {error}"))
     page.on("response", lambda reply: reply.status >= 400 and faults.append(f"no {reply.url}"))
     try:
@@ -124,8 +125,10 @@ def test_too_wide_a_page_and_another_host_are_noticed(browser, address):
         visit(page, "index.html")
         page.locator("article h1").evaluate("e => e.style.width = '500px'")
         found = page.evaluate(OUT_OF_REACH)
-        page.evaluate("url => fetch(url).catch(() => null)", elsewhere)
+        attempt = "url => fetch(url, {mode: 'no-cors'}).then(() => true, () => false)"
+        got_through = page.evaluate(attempt, elsewhere)
     assert found[0].startswith("<h1")
+    assert not got_through
 
 
 def test_the_menu_opens_on_a_phone(browser, address):
