@@ -40,7 +40,6 @@ napoleon_custom_sections = [("Attributes", "params_style")]
 highlight_language = "none"  # An unlabelled block is a formula or a message.
 python_maximum_signature_line_length = 80
 python_use_unqualified_type_names = True
-modindex_common_prefix = ["ofe_teach."]
 toc_object_entries_show_parents = "hide"
 
 html_theme = "sphinx_book_theme"
@@ -51,6 +50,8 @@ html_static_path = ["_static"]
 html_css_files = ["course.css"]
 html_js_files = [(name, {"defer": "defer"}) for name in ["copy.js", "search.js"]]
 html_copy_source = False
+html_use_index = False  # Search finds every name.
+html_domain_indices = False
 html_show_copyright = False
 html_context = {"default_mode": "auto"}
 html_theme_options = {
