@@ -88,6 +88,8 @@ def test_search_finds_a_lesson_and_a_function(browser, address):
         page.keyboard.type("variogram")
         page.keyboard.press("Enter")
         page.wait_for_url("**/search.html?q=variogram")
+        excerpt = page.locator("#search-results .context").first.inner_text()
+        assert "variogram" in excerpt.lower() and "On this page" not in excerpt
         page.locator("#search-results").get_by_role("link", name="Meet the field").first.click()
         expect(page.locator("article h1")).to_contain_text("01 · Meet the field", timeout=PATIENCE)
 
