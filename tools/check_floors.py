@@ -82,8 +82,9 @@ def main() -> int:
     if faults := unreachable(pins):
         print("\n".join(faults), file=sys.stderr)
         return 1
+    arguments = sys.argv[1:] or ["-m", "", *SHORT_LIST]  # whatever their markers
     with tempfile.TemporaryDirectory(prefix="ofe-teach-floors-") as folder:
-        return run_tests(pins, Path(folder), sys.argv[1:] or SHORT_LIST)
+        return run_tests(pins, Path(folder), arguments)
 
 
 if __name__ == "__main__":
