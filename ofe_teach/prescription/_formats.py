@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import re
 import tempfile
 import zipfile
@@ -64,6 +65,8 @@ def _zipped_shapefile(cells: gpd.GeoDataFrame, name: str) -> bytes:
             "A shapefile's column names are a letter and up to nine more letters, digits or "
             f"underscores. Rename or drop {unfit}, or write a .gpkg file."
         )
+    if endless := [c for c in table.select_dtypes("float") if table[c].abs().eq(math.inf).any()]:
+        raise ValueError(f"A shapefile cannot hold infinity. Blank it in {endless}, or use .gpkg.")
     text = table.select_dtypes("str").fillna("")
     too_long = [c for c in text if max(len(v.encode()) for v in text[c]) > _SHAPEFILE_TEXT_BYTES]
     if too_long or table.shape[1] > _SHAPEFILE_COLUMNS:

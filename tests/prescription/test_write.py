@@ -208,6 +208,7 @@ REFUSALS = [
     ("p.gpkg", lambda p: p, {"to_crs": "Mars"}, "not a known"),
     ("p.geojson", lambda p: p, {"to_crs": UTM}, "always in WGS84"),
     ("p.zip", lambda p: p.assign(chance_of_gain=1), {}, "chance_of_gain"),
+    ("p.zip", lambda p: p.assign(ratio=-np.inf), {}, "cannot hold infinity"),
     ("p.zip", lambda p: p.assign(exp_yield=1), {}, "two columns named 'exp_yield'"),
     ("p.zip", lambda p: p.assign(note="é" * 128), {}, "254 bytes"),
     *[("p.csv", lambda p: p, {"step": s}, "step must") for s in (0, -5, np.nan, np.inf, "5")],
