@@ -90,7 +90,13 @@ def test_a_lesson_keeps_its_file_name_and_its_judges(line):
 
 
 @pytest.mark.parametrize(
-    "command", ["copy here --no-solutions", "run 04 05 --out here", "data --to here"]
+    "command",
+    [
+        "copy here --no-solutions",
+        "run 04 05 --out here",
+        "data --to here",
+        "mark here --out marks.csv --time-limit 60",
+    ],
 )
 def test_the_command_keeps_its_flags(command):
     assert _cli._parser().parse_args(command.split()).action == command.split()[0]
